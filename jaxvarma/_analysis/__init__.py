@@ -1,0 +1,1 @@
+"""The eager, labelled front door: tables in, fits, summaries, plots and files out."""

@@ -1,0 +1,41 @@
+"""Shape and option checks that every layer of the core makes while tracing."""
+
+import operator
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+
+def as_float(values: ArrayLike) -> jax.Array:
+    """Keep float32 and float64 as they are, and promote anything else that is real."""
+    array = jnp.asarray(values)
+    if jnp.issubdtype(array.dtype, jnp.complexfloating):
+        raise TypeError("Complex values are not supported: pass a real array.")
+    if array.dtype in (jnp.float32, jnp.float64):
+        return array
+    return array.astype(float)
+
+
+def as_rows(values: ArrayLike, name: str) -> jax.Array:
+    """A float array of shape (n, d), one row per observation."""
+    array = as_float(values)
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(
+            f"{name} must have shape (n, d), one row per observation, but has shape "
+            f"{array.shape}. Use {name}[:, None] for one series, and jax.vmap for a batch."
+        )
+    return array
+
+
+def as_count(value: object, name: str, minimum: int = 0) -> int:
+    """A static whole number, at least `minimum`."""
+    try:
+        count = operator.index(value)  # type: ignore[arg-type]
+    except TypeError:
+        raise TypeError(
+            f"{name} must be a whole number (and static under jit), not {value!r}."
+        ) from None
+    if count < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {count}.")
+    return count

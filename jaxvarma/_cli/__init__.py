@@ -1,0 +1,1 @@
+"""The `jaxvarma` command. Parsing arguments imports nothing heavy."""

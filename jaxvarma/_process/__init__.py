@@ -1,0 +1,1 @@
+"""The VARMA process: its parameters, filters, roots and responses. Knows nothing of ranks."""

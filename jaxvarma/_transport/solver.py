@@ -1,0 +1,83 @@
+"""What every coupling solver takes and returns."""
+
+from typing import ClassVar, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax.typing import DTypeLike
+
+from jaxvarma._transport.grid import Grid
+
+
+class WarmStart(NamedTuple):
+    """A hint from an earlier coupling to the same grid. It changes the time, not the answer.
+
+    With the points z centred and scaled to a typical norm of ½, point i prefers the grid
+    point j that maximises `<z_i, g_j> - potential[j]`.
+
+    Attributes:
+        potential: Shape (n,), in the points' dtype.
+        index: Shape (n,), int32: the last assignment, or -1 where there is none.
+        valid: False asks for a cold start. It is traced, so one loop body serves both.
+    """
+
+    potential: jax.Array
+    index: jax.Array
+    valid: jax.Array
+
+
+def cold_start(n: int, dtype: DTypeLike) -> WarmStart:
+    """The hint that holds no information."""
+    return WarmStart(jnp.zeros(n, dtype), jnp.full(n, -1, jnp.int32), jnp.asarray(False))
+
+
+class Assignment(NamedTuple):
+    """The answer of an exact back end.
+
+    Of several optimal assignments that differ only among identical points, a back end returns
+    this one: among identical rows the earlier has the lower grid index; then the copies of
+    the origin go to their rows in order.
+
+    Attributes:
+        index: Shape (n,), int32: each point's grid point. Always a permutation.
+        potential: Shape (n,): the grid's dual potential, as in `WarmStart`.
+        ok: Whether the input was finite and the potential certifies the assignment.
+        steps: int32, the work done: sequential loop steps in JAX, row scans in the kernel.
+    """
+
+    index: jax.Array
+    potential: jax.Array
+    ok: jax.Array
+    steps: jax.Array
+
+
+class Solution(NamedTuple):
+    """The answer of any solver.
+
+    Attributes:
+        values: Shape (n, m): each point's row of the table, or its average under a smooth plan.
+        warm: The hint for the next coupling.
+        ok: Whether the solver converged. Points that are not finite give False at once.
+        steps: int32, the work done.
+    """
+
+    values: jax.Array
+    warm: WarmStart
+    ok: jax.Array
+    steps: jax.Array
+
+
+class Solver(Protocol):
+    """A hashable pytree that couples n points to n grid points."""
+
+    _smooth: ClassVar[bool]
+
+    def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
+        """Couple z, shape (n, d), and read off `table`, shape (n, m), a row per grid point."""
+        ...
+
+
+def check_solver(solver: object) -> None:
+    """Refuse anything that is not a solver instance."""
+    if isinstance(solver, type) or not hasattr(solver, "_solve"):
+        raise TypeError(f"solver must be Exact(), Annealed() or Sinkhorn(epsilon), not {solver!r}.")
