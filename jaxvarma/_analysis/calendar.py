@@ -1,0 +1,277 @@
+"""The calendar that dates follow: its name, its faults and its continuation."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+# Markets close for up to two weeks around the lunar new year.
+_LONGEST_CLOSURE_DAYS = 15
+_DAY = pd.Timedelta(days=1)
+_NAMES = {
+    ("month", 1): "monthly",
+    ("month", 3): "quarterly",
+    ("month", 6): "half-yearly",
+    ("month", 12): "yearly",
+    ("week", 1): "weekly",
+    ("day", 1): "daily",
+    ("trading day", 1): "trading days",
+    ("microsecond", 3_600_000_000): "hourly",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Calendar:
+    """Rows that lie `step` units apart. Irregular dates have no unit."""
+
+    unit: Literal["month", "week", "day", "trading day", "microsecond"] | None
+    step: int = 1
+
+    @property
+    def name(self) -> str:
+        """The frequency in plain words, such as "quarterly"."""
+        if self.unit is None:
+            return "irregular"
+        if (self.unit, self.step) in _NAMES:
+            return _NAMES[self.unit, self.step]
+        if self.unit != "microsecond":
+            return f"every {self.step} {self.unit}s"
+        if self.step % 60_000_000 == 0:
+            return f"every {self.step // 60_000_000} min"
+        return f"every {self.step / 1e6:g} s"
+
+    def ticks(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """Number each date in this calendar's unit, whatever day of its period it is stamped."""
+        if self.unit == "month":
+            return _count(dates, "M")
+        if self.unit == "week":
+            return (_count(dates, "D") + 3) // 7  # Day 0 is a Thursday; weeks start on Monday.
+        if self.unit in ("day", "trading day"):
+            return _count(dates, "D")
+        return dates.as_unit("us").asi8
+
+    def periods(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """Like `ticks`, but equal throughout a quarter or a year, for matching two sources."""
+        return self.ticks(dates) // (self.step if self.unit == "month" else 1)
+
+
+def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
+    """The calendar that most of the dates follow, so that a few faults do not hide it."""
+    if not (dates.is_monotonic_increasing and dates.is_unique):
+        dates = dates.unique().sort_values()
+    if len(dates) < 2:
+        return Calendar(None)
+    days = np.diff(_count(dates, "D"))
+    step, share = _commonest(np.diff(dates.as_unit("us").asi8))
+    if np.mean(days == 0) > 0.1 or (share > 0.9 and step % 86_400_000_000):
+        return Calendar("microsecond", step) if share > 0.6 else Calendar(None)
+
+    step, share = _commonest(days)
+    if step % 7 == 0 and share > 0.8 and (len(days) > 2 or step < 28):
+        return Calendar("week", step // 7)
+    months, _ = _commonest(np.diff(_count(dates, "M")))
+    if months and np.mean(np.abs(days - 30.44 * months) < 6) > 0.6:
+        return Calendar("month", months)
+    if share <= 0.6 and not (step == 1 and share >= 0.5):
+        return Calendar(None)
+    if step % 7 == 0:
+        return Calendar("week", step // 7)
+    if step == 1 and not _open_weekdays(dates).all():
+        return Calendar("trading day")
+    return Calendar("day", step)
+
+
+def check_dates(index: pd.Index, place: Callable[[int], str] | None = None) -> None:
+    """Refuse a missing or repeated date, disorder, and a hole in a regular calendar.
+
+    Weekends, holidays and the nights between trading sessions are not holes. An index that
+    holds neither dates nor periods passes.
+
+    Args:
+        index: The labels of the rows, oldest first.
+        place: Names the row at a position, for messages. By default "Row 1" is the first.
+    """
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if not isinstance(dates, pd.DatetimeIndex):
+        return
+
+    def refuse(faulty: np.ndarray, problem: str) -> None:
+        if faulty.any():
+            row = int(faulty.argmax())
+            where = place(row) if place else f"Row {row + 1}"
+            text = problem.format(this=date_text(index[row]), last=date_text(index[row - 1]))
+            raise ValueError(f"{where}: {text}")
+
+    refuse(dates.isna(), "the date is missing. Fill it in, or delete the row.")
+    refuse(dates.duplicated(), "the date {this} is repeated. Keep one row for each date.")
+    refuse(
+        np.append(False, dates[1:] < dates[:-1]),
+        "the dates are out of order: {this} follows {last}. "
+        "Correct the date, or sort the rows with the oldest first.",
+    )
+    calendar = find_calendar(dates)
+    if calendar.unit is None:
+        return
+    gaps = _gaps(dates, calendar)
+    remedy = "or keep one side of it with --from or --to (start= or end= in read)."
+    refuse(
+        np.append(False, gaps < calendar.step),
+        f"{{this}} follows {{last}} too soon for the calendar ({calendar.name}). "
+        f"Correct or delete the row, {remedy}",
+    )
+    holes = np.append(False, _holes(dates, calendar, gaps))
+    if holes.any():
+        row = int(holes.argmax())
+        absent = _continue(dates, calendar, dates[row - 1], 1)[0]
+        if isinstance(index, pd.PeriodIndex):
+            absent = absent.to_period(index.freq)
+        refuse(
+            holes,
+            f"the calendar ({calendar.name}) has a hole between {{last}} and {{this}}: "
+            f"{date_text(absent)} is missing. Fill the gap, {remedy}",
+        )
+
+
+def future_index(index: pd.Index, steps: int) -> pd.Index:
+    """The labels of the next `steps` rows, or the step numbers from 1 if there is no pattern.
+
+    Future holidays are unknown, so trading days continue over every open weekday.
+    """
+    ahead = np.arange(1, steps + 1)
+    if isinstance(index, pd.RangeIndex) and len(index):
+        first = index[-1] + index.step
+        return pd.RangeIndex(first, first + steps * index.step, index.step, name=index.name)
+    if isinstance(index, pd.DatetimeIndex) and len(index):
+        if index.freq is not None:
+            return pd.date_range(index[-1], periods=steps + 1, freq=index.freq, name=index.name)[1:]
+        calendar = find_calendar(index)
+        if calendar.unit is not None:
+            return _continue(index, calendar, index[-1], steps).rename(index.name)
+    elif isinstance(index, pd.PeriodIndex) and len(index):
+        step = _commonest(np.diff(index.asi8))[0] if len(index) > 1 else 1
+        ordinals = index.asi8[-1] + step * ahead
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)
+    elif pd.api.types.is_integer_dtype(index.dtype) and len(index) > 1 and not index.hasnans:
+        labels = index.to_numpy(np.int64)
+        step, share = _commonest(np.diff(labels))
+        if step > 0 and share == 1:
+            return pd.Index(labels[-1] + step * ahead, name=index.name)
+    return pd.RangeIndex(1, steps + 1, name="step")
+
+
+def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The same dates, with `freq` set if pandas has one that fits them all."""
+    return pd.DatetimeIndex(dates, freq="infer")
+
+
+def date_text(date: pd.Timestamp | pd.Period) -> str:
+    """A date as people write it, without a time of midnight."""
+    return str(date).removesuffix(" 00:00:00")
+
+
+def _count(dates: pd.DatetimeIndex, unit: str) -> np.ndarray:
+    """Whole days ("D") or months ("M") since 1970, by the local clock."""
+    return dates.tz_localize(None).to_numpy().astype(f"datetime64[{unit}]").astype(np.int64)
+
+
+def _commonest(values: np.ndarray) -> tuple[int, float]:
+    """The commonest value (the least, in a tie) and its share."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()]), counts.max() / len(values)
+
+
+def _open_weekdays(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Which weekdays, from Monday, have rows as a rule."""
+    days = np.unique(_count(dates, "D"))
+    counts = np.bincount((days + 3) % 7, minlength=7)
+    is_open = counts > counts.max() / 4
+    if days[-1] - days[0] < 21:  # Too short to tell a holiday from a day that is always closed.
+        return np.arange(7) < (7 if is_open[5:].any() else 5)
+    is_open[:4] = True  # Weekends fall between Friday and Sunday.
+    return is_open
+
+
+def _clock(dates: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    local = dates.tz_localize(None)
+    return local - local.normalize()
+
+
+def _session(dates: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """The times of day that have a row on at least half as many days as the commonest."""
+    counts = _clock(dates).value_counts()
+    return counts.index[counts >= counts.max() / 2].sort_values()
+
+
+def _gaps(dates: pd.DatetimeIndex, calendar: Calendar) -> np.ndarray:
+    """The distance between neighbours, in the calendar's unit."""
+    if calendar.unit == "week":  # A holiday may move a weekly date by a day or two.
+        return np.rint(np.diff(_count(dates, "D")) / 7)
+    gaps = np.diff(calendar.ticks(dates))
+    if calendar.unit == "microsecond" and dates.tz is not None:
+        by_local_clock = np.diff(calendar.ticks(dates.tz_localize(None)))
+        return np.where(by_local_clock == calendar.step, calendar.step, gaps)
+    return gaps
+
+
+def _holes(dates: pd.DatetimeIndex, calendar: Calendar, gaps: np.ndarray) -> np.ndarray:
+    """Which of the gaps skip a row that the calendar calls for."""
+    if calendar.unit == "trading day":
+        return gaps > _LONGEST_CLOSURE_DAYS
+    long = gaps > calendar.step
+    if calendar.unit != "microsecond" or not long.any():
+        return long
+    step = pd.Timedelta(microseconds=calendar.step)
+    days, session = np.diff(_count(dates, "D")), _session(dates)
+    if (len(session) + 1) * step >= _DAY and _open_weekdays(dates).all():
+        return long
+    in_session = _clock(dates[:-1] + step).isin(session) | (not days.any())
+    return long & (((days == 0) & in_session) | (days > _LONGEST_CLOSURE_DAYS))
+
+
+def _continue(
+    dates: pd.DatetimeIndex, calendar: Calendar, last: pd.Timestamp, steps: int
+) -> pd.DatetimeIndex:
+    """The `steps` dates after `last`, stamped as `dates` are."""
+    ahead = np.arange(1, steps + 1) * calendar.step
+    local = last.tz_localize(None)
+    day, clock = np.datetime64(local.date()), local - local.normalize()
+    if calendar.unit == "microsecond":
+        unbroken = (_gaps(dates, calendar) == calendar.step).all()
+        if unbroken or len(np.unique(_count(dates, "D"))) == 1:
+            return (last + pd.to_timedelta(ahead, unit="us")).as_unit(dates.unit)
+        session = _session(dates).to_numpy()
+        offsets = np.arange(steps // len(session) + 2)
+        days = np.busday_offset(day, offsets, "forward", _open_weekdays(dates))
+        slots = pd.DatetimeIndex((days[:, None] + session).ravel())
+        future = slots[slots > local][:steps]
+    else:
+        if calendar.unit == "month":
+            days = _stamp_months(dates, day.astype("datetime64[M]") + ahead)
+        elif calendar.unit == "week":
+            usual, _ = _commonest(dates.dayofweek.to_numpy())
+            days = day + (usual - local.dayofweek + 3) % 7 - 3 + 7 * ahead
+        elif calendar.unit == "trading day":
+            days = np.busday_offset(day, ahead, "backward", _open_weekdays(dates))
+        else:
+            days = day + ahead
+        future = pd.DatetimeIndex(days) + clock
+    return future.as_unit(dates.unit).tz_localize(
+        dates.tz, ambiguous=np.ones(steps, bool), nonexistent="shift_forward"
+    )
+
+
+def _stamp_months(dates: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
+    """The day of each month that `dates` would use: the last, a trading day or a fixed one."""
+    first, last = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]") - 1
+    day = dates.day.to_numpy()
+    days_left = dates.days_in_month.to_numpy() - day
+    if not days_left.any():
+        return last
+    if np.ptp(day) and (dates.dayofweek < 5).all():
+        if np.median(days_left) <= 3:
+            return np.busday_offset(last, 0, "backward")
+        if np.median(day) <= 4:
+            return np.busday_offset(first, 0, "forward")
+    return np.minimum(first + _commonest(day)[0] - 1, last)
