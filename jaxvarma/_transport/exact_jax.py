@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxvarma._transport.auction import rough_potential
 from jaxvarma._transport.forest import finish
 from jaxvarma._transport.solver import Assignment, WarmStart
-from jaxvarma._transport.standardise import by_medians
+from jaxvarma._transport.standardise import by_medians, usable_hint
 from jaxvarma._transport.wide import invert, put, take
 
 # (standardised z, grid points, hint, whether to run) -> (potential, sequential steps)
@@ -36,13 +36,6 @@ def assign_after(
     found = finish(scaled, points, potential, hint, finite)
     index = jnp.where(found.ok, found.index, jnp.arange(len(z), dtype=jnp.int32))
     return found._replace(index=_canonical(z, index, n_origin), steps=found.steps + steps)
-
-
-def usable_hint(warm: WarmStart, points: jax.Array) -> WarmStart:
-    """The hint if it is valid and finite, and otherwise the potential of the identity map."""
-    valid = warm.valid & jnp.all(jnp.isfinite(warm.potential))
-    potential = jnp.where(valid, warm.potential, jnp.sum(points**2, axis=1) / 2)
-    return WarmStart(potential, warm.index, valid)
 
 
 def _auction_if_cold(

@@ -1,7 +1,13 @@
 """Centre points and scale them to a typical norm of ½, so that potentials carry no units."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
+
+from jaxvarma._transport.solver import WarmStart
+
+_MAX_ITERATIONS = 200
 
 
 def by_medians(z: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -12,6 +18,66 @@ def by_medians(z: jax.Array) -> tuple[jax.Array, jax.Array]:
     """
     centre, scale = _median_and_scale(z)
     return _finite_or_zero((z - centre) / scale)
+
+
+def by_m_estimate(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Like `by_medians`, but smooth in z and unchanged by rotations.
+
+    With r the distance from the centre in units of the typical norm, the centre is the mean
+    under weights 1 / (1 + r²), and these weights average ½. Half the points may be outliers.
+    """
+    centre, scale = _median_and_scale(jax.lax.stop_gradient(z))
+    z, finite = _finite_or_zero((z - centre) / scale)
+    n, d = z.shape
+    moved = jnp.any(z != 0, axis=1).sum().astype(z.dtype) / n
+    # The scale would collapse onto a point that holds half the rows, so then ask for less.
+    outside = jnp.minimum(0.5, 0.75 * moved)
+    # Beyond this bound a point has no weight, and its square could overflow.
+    bound = jnp.finfo(z.dtype).max ** 0.2
+    bounded = jnp.clip(z, -bound, bound)
+
+    def correction(estimate: jax.Array) -> jax.Array:
+        """One reweighting step for the centre and the log scale, which are stacked."""
+        offsets = bounded - estimate[:d]
+        squares = jnp.sum(offsets**2, axis=1) * 4 * jnp.exp(-2 * estimate[d])
+        weights = 1 / (1 + squares)
+        shift = jnp.sum(weights[:, None] * offsets, axis=0) / weights.sum()
+        growth = (jnp.mean(squares * weights) - outside) / jnp.where(moved > 0, outside, 1)
+        return jnp.append(shift, jnp.where(moved > 0, growth, -estimate[d]))
+
+    estimate = jax.lax.custom_root(correction, jnp.zeros(d + 1, z.dtype), _iterate, _solve_linear)
+    return (z - estimate[:d]) * jnp.exp(-estimate[d]), finite
+
+
+def identity_potential(points: jax.Array) -> jax.Array:
+    """The potential under which a point prefers its nearest grid point: the guess from nothing."""
+    return jnp.sum(points**2, axis=1) / 2
+
+
+def usable_hint(warm: WarmStart, points: jax.Array) -> WarmStart:
+    """The hint if it is valid and finite, and otherwise an invalid one that holds that guess."""
+    valid = warm.valid & jnp.all(jnp.isfinite(warm.potential))
+    return WarmStart(
+        jnp.where(valid, warm.potential, identity_potential(points)), warm.index, valid
+    )
+
+
+def _iterate(correction: Callable[[jax.Array], jax.Array], start: jax.Array) -> jax.Array:
+    def step(state: tuple[jax.Array, jax.Array, int]) -> tuple[jax.Array, jax.Array, int]:
+        change = correction(state[0])
+        return state[0] + change, jnp.abs(change).max(), state[2] + 1
+
+    tolerance = 32 * jnp.finfo(start.dtype).eps
+    return jax.lax.while_loop(
+        lambda state: (state[1] > tolerance) & (state[2] < _MAX_ITERATIONS),
+        step,
+        (start, jnp.ones((), start.dtype), 0),
+    )[0]
+
+
+def _solve_linear(linear: Callable[[jax.Array], jax.Array], right: jax.Array) -> jax.Array:
+    columns = jax.vmap(linear, out_axes=1)(jnp.eye(len(right), dtype=right.dtype))
+    return jnp.linalg.solve(columns, right)
 
 
 def _median_and_scale(z: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -1,0 +1,49 @@
+"""The exact solver for accelerators: Sinkhorn with falling epsilon, then an exact finish."""
+
+import dataclasses
+import functools
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+
+from jaxvarma._transport.annealing import anneal
+from jaxvarma._transport.assignment import solve_by_assignment
+from jaxvarma._transport.exact_jax import assign_after
+from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.pairwise import rows_per_block
+from jaxvarma._transport.solver import Solution, WarmStart
+
+# The last epsilon, times n: about the cost of swapping two neighbours in the plane.
+_FINAL_EPSILON = 1.0
+_TOLERANCE = 0.003
+_MAX_ITERATIONS = 1500
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Annealed:
+    """The certified assignment of `Exact()`, from Sinkhorn's potentials, in JAX alone."""
+
+    _smooth: ClassVar[bool] = False
+
+    def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
+        return solve_by_assignment(functools.partial(assign_after, _cool), z, grid, table, warm)
+
+
+def _cool(
+    z: jax.Array, points: jax.Array, warm: WarmStart, run: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Anneal on a cold start. Convergence is not needed: the finish accepts any potential."""
+    n = len(z)
+    potential, _, steps = anneal(
+        z,
+        points,
+        jnp.asarray(_FINAL_EPSILON / n, z.dtype),
+        warm,
+        run & ~warm.valid,
+        tolerance=_TOLERANCE,
+        max_iterations=_MAX_ITERATIONS,
+        block_size=rows_per_block(n),
+    )
+    return jnp.where(jnp.all(jnp.isfinite(potential)), potential, warm.potential), steps
