@@ -10,6 +10,7 @@ _EXPORTS = {
     "Varma": "_process.model",
     "residuals": "_process.filters",
     "simulate": "_process.filters",
+    "impulse_responses": "_process.filters",
     "Grid": "_transport.grid",
     "make_grid": "_transport.grid",
     "Coupling": "_transport.coupling",

@@ -1,10 +1,34 @@
-"""Shape and option checks that every layer of the core makes while tracing."""
+"""Checks and conventions that every layer of the core applies while tracing."""
 
+import functools
 import operator
+from collections.abc import Callable
+from types import ModuleType
+from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Trace with true float32 products; a GPU's default keeps only three decimal digits."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with jax.default_matmul_precision("highest"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def namespace(*arrays: object) -> ModuleType:
+    """NumPy unless an array is JAX's: constants built in NumPy need no compilation."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
 
 
 def as_float(values: ArrayLike) -> jax.Array:

@@ -5,12 +5,11 @@ import functools
 import math
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from jaxvarma._arrays import as_count
+from jaxvarma._arrays import as_count, namespace
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -68,8 +67,8 @@ def ring_radii(grid: Grid) -> NDArray[np.float64]:
 
 def spread_over_rings(grid: Grid, values: jax.Array | NDArray[np.float64]) -> jax.Array:
     """Give every point its ring's value, and the origin zero: (n_radii,) to (n,)."""
-    repeat = np.repeat if isinstance(values, np.ndarray) else jnp.repeat
-    return jnp.pad(repeat(values, grid.n_directions), (0, grid.n_origin))
+    xp = namespace(values)
+    return xp.pad(xp.repeat(values, grid.n_directions), (0, grid.n_origin))
 
 
 def radial_table(grid: Grid, lengths: jax.Array | NDArray[np.float64]) -> jax.Array:
@@ -123,7 +122,7 @@ def _points(n: int, d: int, n_radii: int, n_directions: int, twist: bool) -> NDA
         angles = 2 * np.pi * (np.arange(n_directions) + turns) / n_directions
         directions = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     else:
-        half = _hemisphere((n_directions + 1) // 2, d)
+        half = _isotropic(_hemisphere((n_directions + 1) // 2, d))
         directions = np.concatenate([half, -half])[:n_directions]
         if twist:
             # RandomState's stream is frozen, so the grid is the same under every NumPy.
@@ -152,3 +151,13 @@ def _hemisphere(count: int, d: int) -> NDArray[np.float64]:
     angles = 2 * np.pi * cube[:, -1]
     circle = widths[:, -1:] * np.column_stack([np.cos(angles), np.sin(angles)])
     return np.column_stack([heights * widths[:, :-1], circle])
+
+
+def _isotropic(directions: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Tyler's iteration: few points in many dimensions would otherwise favour some axes."""
+    if len(directions) <= directions.shape[1]:
+        return np.eye(*directions.shape)
+    for _ in range(30):
+        directions = directions @ np.linalg.inv(np.linalg.cholesky(directions.T @ directions)).T
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return directions

@@ -1,0 +1,102 @@
+"""The paper's central sequence, Δ = Σ_i √(n - i) T_i vec Γ_i, and its covariance."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from jaxvarma._arrays import as_count, as_rows, full_precision
+from jaxvarma._estimation.implicit import guard_derivative
+from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
+from jaxvarma._estimation.scores import ScoreLike, score_table
+from jaxvarma._process.filters import impulse_responses, lagged, residuals
+from jaxvarma._process.model import Varma, check_model
+from jaxvarma._transport.coupling import check_grid, couple
+from jaxvarma._transport.exact import Exact
+from jaxvarma._transport.grid import Grid, make_grid
+from jaxvarma._transport.solver import Solver, check_solver
+
+
+def central_sequence(
+    model: Varma,
+    x: ArrayLike,
+    grid: Grid | None = None,
+    score: ScoreLike = "vdw",
+    *,
+    solver: Solver = Exact(),  # noqa: B008 (immutable)
+    truncation: int | None = None,
+) -> jax.Array:
+    """The paper's rank-based central sequence: zero presample, no mean, no whitening.
+
+    Args:
+        model: The parameter at which residuals are ranked.
+        x: The series, shape (n, d).
+        grid: By default `make_grid(n, d)`.
+        score: "vdw", "spearman", "sign", a pair of functions (J1, J2), or a `Score`.
+        solver: With `Sinkhorn` the result is differentiable; with an exact solver
+            differentiating it raises.
+        truncation: The last lag summed; by default n - 1. Static.
+
+    Returns:
+        Shape (k,), in the order of `model.theta`; NaN if the coupling failed.
+    """
+    x = as_rows(x, "x")
+    check_model(model, x.shape[1])
+    grid, table = grid_and_table(x, len(x), grid, score, solver, whitened=False)
+    model, x, table = guard_derivative(solver, (model, x, table))
+    scores = couple(residuals(model, x), grid, solver, table=table).scores
+    assert scores is not None
+    return sum_over_lags(model, *jnp.split(scores, 2, axis=1), last_lag(truncation, len(x)))
+
+
+def grid_and_table(
+    x: jax.Array, n: int, grid: Grid | None, score: ScoreLike, solver: Solver, *, whitened: bool
+) -> tuple[Grid, jax.Array]:
+    """Check the options that every rank statistic takes, for n residuals of the series x."""
+    check_solver(solver)
+    grid = make_grid(n, x.shape[1]) if grid is None else grid
+    check_grid(grid, n, x.shape[1])
+    return grid, score_table(score, grid, whitened=whitened).astype(x.dtype)
+
+
+def last_lag(truncation: int | None, n: int) -> int:
+    """The number of lags in the sum."""
+    return n - 1 if truncation is None else min(as_count(truncation, "truncation", 1), n - 1)
+
+
+def lagged_products(a: jax.Array, b: jax.Array, lags: int) -> jax.Array:
+    """Σ_t a_t b'_{t-i} for i = 1 … lags, shape (lags, d, d), all from one FFT."""
+    size = 1 << (len(a) + lags - 1).bit_length()
+    spectrum = (
+        jnp.fft.rfft(a, size, axis=0)[:, :, None] * jnp.fft.rfft(b, size, axis=0).conj()[:, None]
+    )
+    return jnp.fft.irfft(spectrum, size, axis=0)[1 : lags + 1]
+
+
+def lag_weights(model: Varma, lags: int) -> jax.Array:
+    """T_1 … T_lags: entry [c, i] holds the instruments i + 1 periods after a unit shock to c."""
+    (p, q), responses = model.order, impulse_responses(model, lags)
+    impulse = jnp.zeros_like(responses).at[0].set(responses[0])
+    regressors = jnp.concatenate([lagged(responses, p), lagged(impulse, q)], axis=1)[1:]
+    return jax.vmap(functools.partial(instruments, model.ma), in_axes=2)(regressors)
+
+
+@functools.partial(jax.jit, static_argnames=("lags", "per_lag"))
+@full_precision
+def sum_over_lags(
+    model: Varma, a: jax.Array, b: jax.Array, lags: int, per_lag: bool = True
+) -> jax.Array:
+    """Δ from the scores a and b. Without `per_lag`, n stands in for every n - i."""
+    counts = len(a) - per_lag * jnp.arange(1, lags + 1, dtype=a.dtype)
+    products = lagged_products(a, b, lags) / jnp.sqrt(counts)[:, None, None]
+    weights = lag_weights(model, lags).astype(a.dtype)
+    return jax.vmap(weighted_sum, in_axes=(0, 2))(weights, products).sum(axis=0)
+
+
+@full_precision
+def lag_covariance(model: Varma, a_cov: jax.Array, b_cov: jax.Array, lags: int) -> jax.Array:
+    """Σ_i T_i (Cov b ⊗ Cov a) T_i', shape (k, k): the covariance of Δ."""
+    weights = lag_weights(model, lags).astype(a_cov.dtype)
+    mixed = jnp.tensordot(b_cov, weights, axes=1)
+    return jax.vmap(gram, in_axes=(0, None, 0))(weights, a_cov, mixed).sum(axis=0)

@@ -1,0 +1,171 @@
+"""The default recipe: safeguarded Newton steps on the ranks of whitened residuals."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxvarma._arrays import full_precision
+from jaxvarma._estimation.design import Design, Sample, make_design
+from jaxvarma._estimation.estimate import Estimate, Status, first_failure
+from jaxvarma._estimation.implicit import implicit_root
+from jaxvarma._estimation.linear import inverse_root, pin, sandwich, solve_positive
+from jaxvarma._estimation.log_det import BOUNDARY_MA_RADIUS, MAX_MA_RADIUS, shrink_ma
+from jaxvarma._estimation.rank_equations import (
+    Equations,
+    Ranking,
+    prepare_ranking,
+    rank_equations,
+    score_residuals,
+)
+from jaxvarma._process.model import Varma
+from jaxvarma._process.roots import spectral_radius
+from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.solver import Solver, WarmStart
+
+# A start on the invertibility boundary leaves no room to step, so its roots shrink to this.
+_INTERIOR_MA_RADIUS = 0.9
+# Exact ranks make Q a step function. This much Q per parameter adds 0.3% to the variance.
+_STEP_FUNCTION_TOLERANCE = 0.003
+_MAX_REJECTIONS = 3
+
+
+class _Iterate(NamedTuple):
+    beta: jax.Array
+    equations: Equations
+    newton_slope: jax.Array
+    size: jax.Array  # Q = Δ'Λ⁻¹Δ
+    ma_radius: jax.Array
+    warm: WarmStart
+
+
+class _Search(NamedTuple):
+    best: _Iterate
+    candidate: jax.Array
+    caution: jax.Array
+    step: jax.Array
+    done: jax.Array
+
+
+@jax.jit
+@full_precision
+def default_recipe(
+    sample: Sample,
+    start: Estimate | Varma,
+    grid: Grid,
+    solver: Solver,
+    table: jax.Array,
+    shifts: jax.Array,
+    iterations: jax.Array,
+) -> Estimate:
+    """Solve the rank equations from `start`, in at most `iterations` trial steps."""
+    design = make_design(sample)
+    beta = design.encode(start)
+    radius = spectral_radius(-design.model(beta).ma)
+    beta = shrink_ma(
+        design, beta, jnp.where(radius < BOUNDARY_MA_RADIUS, 1, _INTERIOR_MA_RADIUS / radius)
+    )
+    z = design.residuals(beta)
+    ranking, warm = prepare_ranking(z, grid, solver, table, shifts)
+    last = _search(*jax.lax.stop_gradient((design, ranking, beta, warm)), iterations)
+    best, parameters = last.best, design.free.sum()
+    # At the true parameter Q averages `parameters`: a point below that is as near to a root.
+    enough = _smooth_tolerance(beta) ** 0.5 if solver._smooth else jnp.maximum(parameters, 2)
+    status = first_failure(
+        (~jnp.isfinite(beta).all(), _inherited_status(start)),
+        (
+            ~jnp.isfinite(ranking.slope).all() & jnp.isfinite(ranking.precision).all(),
+            Status.COUPLING_FAILED,
+        ),
+        (~jnp.isfinite(best.size), Status.SINGULAR),
+        (best.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
+        (best.size > enough, Status.NOT_CONVERGED),
+    )
+    beta, equations = best.beta, best.equations
+    if solver._smooth:
+        inputs, solved = (design, ranking, best.warm), status == int(Status.OK)
+        beta = implicit_root(_equation, beta, inputs, design.free, solved)
+        equations, _ = _evaluate(beta, *inputs)
+    if design.intercept:
+        d = z.shape[1]
+        beta = beta.at[-d:].add(solve_positive(equations.slope[-d:, -d:], equations.value[-d:]))
+    cov = sandwich(equations.slope, equations.variance, design.free)
+    return design.report(beta, cov, design.residuals(beta), status, last.step - 1)
+
+
+def _inherited_status(start: Estimate | Varma) -> Status | jax.Array:
+    if isinstance(start, Varma):
+        return Status.NON_FINITE
+    return jnp.where(start.status == int(Status.SINGULAR), start.status, int(Status.NON_FINITE))
+
+
+def _evaluate(
+    beta: jax.Array, design: Design, ranking: Ranking, warm: WarmStart
+) -> tuple[Equations, WarmStart]:
+    z = design.residuals(beta)
+    scored = score_residuals(ranking, z, warm)
+    return rank_equations(design, ranking, beta, z, scored), scored.warm
+
+
+def _equation(beta: jax.Array, inputs: tuple[Design, Ranking, WarmStart]) -> jax.Array:
+    return _evaluate(beta, *inputs)[0].value
+
+
+def _smooth_tolerance(beta: jax.Array) -> float:
+    """Q at which a smooth root is sharp enough for finite differences."""
+    return float(jnp.finfo(beta.dtype).eps) ** 1.15
+
+
+def _search(
+    design: Design, ranking: Ranking, start: jax.Array, warm: WarmStart, iterations: jax.Array
+) -> _Search:
+    free, smooth = design.free, ranking.solver._smooth
+    tolerance = _smooth_tolerance(start) if smooth else _STEP_FUNCTION_TOLERANCE * free.sum()
+
+    def advance(search: _Search) -> _Search:
+        old = search.best
+        radius = spectral_radius(-design.model(search.candidate).ma)
+        # Solvers return at once on NaN, so a finished lane of a batch costs no coupling.
+        beta = jnp.where(search.done | (radius > MAX_MA_RADIUS), jnp.nan, search.candidate)
+        equations, warm = _evaluate(beta, design, ranking, old.warm)
+        standardise = inverse_root(pin(equations.variance, free))
+        size = ((standardise @ equations.value) ** 2).sum()
+        trial = _Iterate(beta, equations, equations.slope, size, radius, warm)
+        accepted = size < old.size
+        best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
+        if smooth:
+            best = best._replace(newton_slope=_secant_update(old, trial, best))
+        caution = jnp.where(accepted, jnp.maximum(search.caution - 0.5, 0), search.caution + 1)
+        stalled = caution >= (4 if smooth else 1) * _MAX_REJECTIONS
+        done = (best.size <= tolerance) | stalled | ~jnp.isfinite(best.size)
+        candidate = best.beta + _step(design, best, caution)
+        return _Search(
+            best, candidate, caution, search.step + 1, done | (search.step >= iterations)
+        )
+
+    square, worst = jnp.zeros(2 * start.shape, start.dtype), jnp.array(jnp.inf, start.dtype)
+    nothing = _Iterate(start, Equations(start, square, square), square, worst, worst, warm)
+    first = _Search(nothing, start, jnp.zeros((), start.dtype), jnp.int32(0), jnp.array(False))
+    return jax.lax.while_loop(lambda search: ~search.done, advance, first)
+
+
+def _step(design: Design, at: _Iterate, caution: jax.Array) -> jax.Array:
+    """Υ⁻¹Δ, halved `caution` times, and held back along directions that the data barely fix.
+
+    Halving alone would crawl where AR and MA factors nearly cancel: the step along that ridge
+    is huge, and shrinking it shrinks the useful part too.
+    """
+    standardise = inverse_root(pin(at.equations.variance, design.free))
+    slope = standardise @ pin(at.newton_slope, design.free)
+    ridge = (4**caution - 1) * jnp.eye(len(slope), dtype=slope.dtype)
+    move = solve_positive(slope.T @ slope + ridge, slope.T @ (standardise @ at.equations.value))
+    return move / 2**caution
+
+
+def _secant_update(old: _Iterate, trial: _Iterate, best: _Iterate) -> jax.Array:
+    """Broyden's update: Υ is only the expected slope, and a sharp root needs the actual one."""
+    move = trial.beta - old.beta
+    surprise = old.equations.value - trial.equations.value - old.newton_slope @ move
+    updated = old.newton_slope + jnp.outer(surprise, move) / (move @ move)
+    return jnp.where(jnp.isfinite(updated).all(), updated, best.newton_slope)

@@ -1,0 +1,136 @@
+"""Minimise the log determinant of the (weighted) residual covariance over invertible models."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxvarma._estimation.design import Design
+from jaxvarma._estimation.estimate import Status, first_failure
+from jaxvarma._estimation.instruments import gram, instruments, scale_rows, weighted_sum
+from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
+from jaxvarma._process.filters import lagged, recurse
+from jaxvarma._process.roots import spectral_radius
+
+MAX_MA_RADIUS = 0.9995
+BOUNDARY_MA_RADIUS = 0.999
+_MAX_STEPS = 200
+
+
+class Point(NamedTuple):
+    """The objective N/2 log det and its derivatives at β.
+
+    Attributes:
+        z: The residuals, unweighted.
+        score: Minus the gradient, zero for fixed parameters.
+        information: Σ w_t D_t' Σ⁻¹ D_t, the Gauss-Newton part of the Hessian.
+        hessian: That and the curvature of the residuals, which matters on a flat ridge.
+    """
+
+    beta: jax.Array
+    z: jax.Array
+    value: jax.Array
+    score: jax.Array
+    information: jax.Array
+    hessian: jax.Array
+    ma_radius: jax.Array
+
+
+class Minimum(NamedTuple):
+    """Where a search ended, and how."""
+
+    point: Point
+    status: jax.Array
+    iterations: jax.Array
+
+
+def shrink_ma(design: Design, beta: jax.Array, factor: jax.Array) -> jax.Array:
+    """Multiply every MA root by `factor`."""
+    (p, q), d = design.order, design.y.shape[1]
+    lag = np.zeros(len(beta), beta.dtype)
+    lag[p * d * d : design.k] = np.repeat(np.arange(1, q + 1), d * d)
+    return beta * factor**lag if q else beta
+
+
+def pull_inside(design: Design, beta: jax.Array, limit: float) -> tuple[jax.Array, jax.Array]:
+    """Shrink every MA root alike until none exceeds `limit`; returns β and the largest."""
+    radius = spectral_radius(-design.model(beta).ma)
+    return shrink_ma(design, beta, limit / jnp.maximum(radius, limit)), jnp.minimum(radius, limit)
+
+
+def evaluate(design: Design, beta: jax.Array, weights: jax.Array | None = None) -> Point:
+    """The objective and its derivatives. `ma_radius` is left at zero."""
+    (p, q), (rows, d), ma = design.order, design.y.shape, design.model(beta).ma
+    z = design.residuals(beta)
+    weighted = z if weights is None else scale_rows(z, weights)
+    root = inverse_root(weighted.T @ z / rows)
+    precision = root.T @ root
+    pull = weighted @ precision
+    derivative = instruments(ma, design.regressors(z))
+    left = derivative if weights is None else scale_rows(derivative, weights)
+    information = hessian = gram(left, precision, derivative)
+    if q:
+        adjoint = recurse(-ma.mT, pull, reverse=True)
+        cross = jnp.tensordot(lagged(derivative, q), adjoint, axes=(0, 0)).mT.reshape(q * d * d, -1)
+        cross = jnp.pad(cross, [(p * d * d, len(beta) - design.k), (0, 0)])
+        hessian = information + cross + cross.T
+    score = jnp.where(design.free, weighted_sum(derivative, pull), 0)
+    value = -rows * jnp.log(jnp.diag(root)).sum()
+    return Point(beta, z, value, score, information, hessian, jnp.zeros_like(value))
+
+
+def unevaluated(design: Design, beta: jax.Array) -> Point:
+    """A point that any evaluated one beats."""
+    square, worst = jnp.zeros(2 * beta.shape, beta.dtype), jnp.array(jnp.inf, beta.dtype)
+    return Point(beta, jnp.full_like(design.y, jnp.nan), worst, beta, square, square, worst)
+
+
+def least_squares(y: jax.Array, regressors: jax.Array, ridge: float = 0.0) -> jax.Array:
+    """Coefficients with one row per regressor; `ridge` is per row of standardised data."""
+    penalty = ridge * len(y) * jnp.eye(regressors.shape[1], dtype=y.dtype)
+    return solve_positive(regressors.T @ regressors + penalty, regressors.T @ y)
+
+
+class _Search(NamedTuple):
+    best: Point
+    candidate: jax.Array
+    damping: jax.Array
+    step: jax.Array
+    converged: jax.Array
+
+
+def minimise(design: Design, start: jax.Array, weights: jax.Array | None = None) -> Minimum:
+    """Damped Newton steps from `start`, in one flat loop with one evaluation a turn."""
+    rows, eps = len(design.y), jnp.finfo(start.dtype).eps
+    identity = jnp.eye(len(start), dtype=start.dtype)
+    # The objective cannot resolve less than this, while its gradient still can.
+    resolution = 50 * eps * rows * design.y.shape[1]
+
+    def unfinished(search: _Search) -> jax.Array:
+        alive = (search.step == 0) | jnp.isfinite(search.best.value)
+        return alive & ~search.converged & (search.step < _MAX_STEPS) & (search.damping < 1e4)
+
+    def advance(search: _Search) -> _Search:
+        beta, radius = pull_inside(design, search.candidate, MAX_MA_RADIUS)
+        trial = evaluate(design, beta, weights)._replace(ma_radius=radius)
+        inside = radius < BOUNDARY_MA_RADIUS
+        margin = jnp.where(inside, resolution, -1e-4)
+        accepted = trial.value < search.best.value + margin
+        best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), trial, search.best)
+        damping = jnp.where(accepted, search.damping / 4, jnp.maximum(5 * search.damping, 1e-4))
+        damped = best.hessian + damping * rows * identity
+        move = solve_positive(pin(damped, design.free), best.score)
+        # The product is the squared distance to the optimum, in standard errors.
+        converged = (move @ best.score < rows * eps**1.5) & (damping < 1)
+        return _Search(best, best.beta + move, damping, search.step + 1, converged)
+
+    nothing = unevaluated(design, start)
+    first = _Search(nothing, start, jnp.array(0.2, start.dtype), jnp.int32(0), jnp.array(False))
+    last = jax.lax.while_loop(unfinished, advance, first)
+    status = first_failure(
+        (~jnp.isfinite(last.best.value), Status.SINGULAR),
+        (last.best.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
+        (~last.converged, Status.NOT_CONVERGED),
+    )
+    return Minimum(last.best, status, last.step)

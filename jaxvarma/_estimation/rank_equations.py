@@ -1,0 +1,116 @@
+"""The estimating equations of the default recipe, which the rank tests share."""
+
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+
+from jaxvarma._estimation.design import Design
+from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
+from jaxvarma._estimation.linear import covariance, inverse_root
+from jaxvarma._estimation.scatter import Whitening, robust_whitening
+from jaxvarma._estimation.scores import FixedScores
+from jaxvarma._estimation.slope import probe, regress_on_shifts
+from jaxvarma._process.filters import apply_ratio, lagged
+from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.solver import Solver, WarmStart
+
+
+class Scores(Protocol):
+    """A pytree that turns whitened residuals y and their rows of `table` into (a, b)."""
+
+    @property
+    def table(self) -> jax.Array: ...
+
+    def __call__(self, y: jax.Array, values: jax.Array) -> tuple[jax.Array, jax.Array]: ...
+
+
+class Ranking(NamedTuple):
+    """All that is fixed at the start and turns residuals into scores.
+
+    Attributes:
+        slope: C = E[∂a/∂Z'], shape (d, d).
+        precision: The inverse covariance of the starting residuals, for the intercept.
+    """
+
+    grid: Grid
+    solver: Solver
+    whitening: Whitening
+    scores: Scores
+    slope: jax.Array
+    precision: jax.Array
+
+
+class Scored(NamedTuple):
+    """The scores of each residual in the residuals' own coordinates, shape (N, d) each."""
+
+    a: jax.Array
+    b: jax.Array
+    warm: WarmStart
+    ok: jax.Array
+
+
+class Equations(NamedTuple):
+    """Sums over time: √N Δ, N Υ and N Λ. The intercept's rows are those of least squares."""
+
+    value: jax.Array
+    slope: jax.Array
+    variance: jax.Array
+
+
+def prepare_ranking(
+    z: jax.Array, grid: Grid, solver: Solver, table: jax.Array, shifts: jax.Array
+) -> tuple[Ranking, WarmStart]:
+    """Whiten the starting residuals and measure the slope of their scores (NaN on failure)."""
+    whitening, d = robust_whitening(z), z.shape[1]
+    y = whitening(z)
+    # Lagged scores stand in for innovations beside the exogenous regressors, so size them alike.
+    table = table / jnp.sqrt((table[:, d:] ** 2).mean())
+    probed = probe(y, shifts, grid, solver, table[:, :d])
+    scores, slope = FixedScores(table), regress_on_shifts(probed.ahead, probed.behind, shifts)
+    slope = whitening.matrix.T @ slope @ whitening.matrix
+    root = inverse_root(covariance(z))
+    return Ranking(grid, solver, whitening, scores, slope, root.T @ root), probed.warm
+
+
+def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart) -> Scored:
+    """Couple the whitened residuals, and map their scores back."""
+    whitening = ranking.whitening
+    y = whitening(z)
+    found = ranking.solver._solve(y, ranking.grid, ranking.scores.table, warm)
+    a, b = ranking.scores(y, found.values)
+    a, b = a - a.mean(axis=0), b - b.mean(axis=0)
+    return Scored(a @ whitening.matrix, b @ whitening.inverse.T, found.warm, found.ok)
+
+
+def paired_instruments(
+    design: Design, beta: jax.Array, z: jax.Array, b: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """-∂Z/∂β' on the series whose innovations are the scores b, centred; and on the data."""
+    (p, q), model = design.order, design.model(beta)
+    series = apply_ratio(model.ma, model.ar, b)
+    if design.extra.shape[1] > design.intercept:
+        series += apply_ratio(model.ma[:0], model.ar, design.extra_effect(beta))
+    simulated = jnp.concatenate([lagged(series, p), lagged(b, q), design.extra], axis=1)
+    both = instruments(model.ma, jnp.concatenate([simulated, design.regressors(z)], axis=1))
+    ranked, observed = jnp.split(both, 2, axis=-1)
+    return ranked - ranked.mean(axis=0), observed
+
+
+def rank_equations(
+    design: Design, ranking: Ranking, beta: jax.Array, z: jax.Array, scored: Scored
+) -> Equations:
+    """The equations at β, whose residuals are z."""
+    ranked, observed = paired_instruments(design, beta, z, scored.b)
+    value = weighted_sum(ranked, scored.a)
+    slope = gram(ranked, ranking.slope, observed)
+    variance = gram(ranked, covariance(scored.a), ranked)
+    if design.intercept:
+        # Ranks ignore a shift, so the mean must come from the residuals themselves.
+        d = z.shape[1]
+        constant = observed[..., -1:] if observed.ndim == 2 else observed[..., -d:]
+        level = gram(constant, ranking.precision, observed)
+        value = value.at[-d:].set(weighted_sum(constant, z @ ranking.precision))
+        slope = slope.at[-d:].set(level)
+        variance = jax.scipy.linalg.block_diag(variance[:-d, :-d], level[:, -d:])
+    return Equations(jnp.where(design.free, value, 0), slope, variance)
