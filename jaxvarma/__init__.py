@@ -15,6 +15,7 @@ _EXPORTS = {
     "make_grid": "_transport.grid",
     "Coupling": "_transport.coupling",
     "couple": "_transport.coupling",
+    "quantile_contours": "_transport.contours",
     "Exact": "_transport.exact",
     "Annealed": "_transport.annealed",
     "Sinkhorn": "_transport.sinkhorn",
