@@ -1,14 +1,15 @@
 """The exact solver, and its choice of back end."""
 
 import dataclasses
+import functools
 from typing import ClassVar
 
 import jax
 
-from jaxvarma._transport import kernel
+from jaxvarma._transport import exact_jax, kernel
 from jaxvarma._transport.assignment import solve_by_assignment
 from jaxvarma._transport.grid import Grid
-from jaxvarma._transport.solver import Solution, WarmStart
+from jaxvarma._transport.solver import Assignment, Solution, WarmStart
 
 
 @jax.tree_util.register_static
@@ -23,6 +24,16 @@ class Exact:
     _smooth: ClassVar[bool] = False
 
     def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
-        kernel.available()
-        back_end = kernel.assign
+        back_end = _assign_by_platform if kernel.available() else exact_jax.assign
         return solve_by_assignment(back_end, z, grid, table, warm)
+
+
+# Both branches are traced, whatever the platform; the jit keeps that to once per shape.
+@functools.partial(jax.jit, static_argnums=2)
+def _assign_by_platform(
+    z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart
+) -> Assignment:
+    return jax.lax.platform_dependent(
+        cpu=lambda: kernel.assign(z, points, n_origin, warm),
+        default=lambda: exact_jax.assign(z, points, n_origin, warm),
+    )
