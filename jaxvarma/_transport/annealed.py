@@ -12,15 +12,16 @@ from jaxvarma._transport.assignment import solve_by_assignment
 from jaxvarma._transport.exact_jax import assign_after
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.pairwise import rows_per_block
-from jaxvarma._transport.solver import Solution, WarmStart
+from jaxvarma._transport.solver import Solution, WarmStart, cold_start
 
-# The last epsilon, times n: about the cost of swapping two neighbours in the plane.
-_FINAL_EPSILON = 1.0
+# The last epsilon is about the cost of swapping two neighbours in the plane.
+_FINAL_EPSILON_TIMES_N = 0.5
+_LARGEST_FINAL_EPSILON = 0.01
 _TOLERANCE = 0.003
 _MAX_ITERATIONS = 1500
 
 
-@jax.tree_util.register_dataclass
+@jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class Annealed:
     """The certified assignment of `Exact()`, from Sinkhorn's potentials, in JAX alone."""
@@ -32,18 +33,20 @@ class Annealed:
 
 
 def _cool(
-    z: jax.Array, points: jax.Array, warm: WarmStart, run: jax.Array
+    z: jax.Array, points: jax.Array, start: jax.Array, regret: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """Anneal on a cold start. Convergence is not needed: the finish accepts any potential."""
+    """Anneal, unless the hint is as good. It need not converge: any potential can be finished."""
     n = len(z)
+    epsilon = jnp.asarray(min(_FINAL_EPSILON_TIMES_N / n, _LARGEST_FINAL_EPSILON), z.dtype)
+    run = regret > epsilon
     potential, _, steps = anneal(
         z,
         points,
-        jnp.asarray(_FINAL_EPSILON / n, z.dtype),
-        warm,
-        run & ~warm.valid,
+        epsilon,
+        cold_start(n, z.dtype),
+        run,
         tolerance=_TOLERANCE,
         max_iterations=_MAX_ITERATIONS,
         block_size=rows_per_block(n),
     )
-    return jnp.where(jnp.all(jnp.isfinite(potential)), potential, warm.potential), steps
+    return jnp.where(run & jnp.all(jnp.isfinite(potential)), potential, start), steps

@@ -21,21 +21,11 @@ _WARM_SHARE = 4
 _SINGLE_PRECISION_TOLERANCE = 1e-5
 
 
-class Annealing(NamedTuple):
-    """The state of the annealing, and its outcome.
-
-    Attributes:
-        potential: Shape (n,), as in `WarmStart`.
-        epsilon: That of the next stage.
-        warm_stages: How many more stages the hint may take; zero once the start is cold.
-        converged: Whether the tolerance was met at the final epsilon.
-        iterations: Passes over the kernel and back, each one sequential step per block.
-    """
-
+class _Stages(NamedTuple):
     potential: jax.Array
-    epsilon: jax.Array
-    warm_stages: jax.Array
-    converged: jax.Array
+    epsilon: jax.Array  # of the next stage
+    warm_stages: jax.Array  # how many more the hint may take; zero once the start is cold
+    converged: jax.Array  # at the final epsilon
     iterations: jax.Array
 
 
@@ -73,11 +63,11 @@ def anneal(
     cold_potential = identity_potential(points)
     cold_epsilon = jnp.maximum(epsilon, _FIRST_EPSILON_PER_NORM * jnp.abs(z).max())
 
-    def unfinished(state: Annealing) -> jax.Array:
+    def unfinished(state: _Stages) -> jax.Array:
         healthy = jnp.all(jnp.isfinite(state.potential))
         return run & healthy & ~state.converged & (state.iterations < max_iterations)
 
-    def stage(state: Annealing) -> Annealing:
+    def stage(state: _Stages) -> _Stages:
         last = state.epsilon <= epsilon
         limit = jnp.where(state.warm_stages > 0, max_iterations // _WARM_SHARE, max_iterations)
         found = balance(
@@ -96,7 +86,7 @@ def anneal(
         give_up = (state.warm_stages > 0) & lost & ~found.converged
         colder = jnp.where(_DECAY * state.epsilon < 1.5 * epsilon, epsilon, _DECAY * state.epsilon)
         following = jnp.where(found.converged, colder, state.epsilon)
-        return Annealing(
+        return _Stages(
             potential=jnp.where(give_up, cold_potential, potential),
             epsilon=jnp.where(give_up, cold_epsilon, following),
             warm_stages=jnp.where(give_up, 0, jnp.maximum(state.warm_stages - 1, 0)),
@@ -105,7 +95,7 @@ def anneal(
         )
 
     warm = usable_hint(warm, points)
-    start = Annealing(
+    start = _Stages(
         potential=warm.potential,
         epsilon=jnp.where(warm.valid, epsilon, cold_epsilon),
         warm_stages=jnp.where(warm.valid, jnp.int32(_WARM_STAGES), 0),

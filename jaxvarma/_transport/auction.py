@@ -1,4 +1,4 @@
-"""A rough potential from nothing: an auction with falling increments, each round cut short."""
+"""A rough potential: an auction with falling increments, each round cut short."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jaxvarma._transport.pairwise import inner_products
 from jaxvarma._transport.wide import pick_low, put, step_width, take
 
-_FIRST_INCREMENT = 0.05
+_LARGEST_INCREMENT = 0.05
+_SMALLEST_INCREMENT_TIMES_N = 0.05
 _DECAY = 0.25
 # The last few bidders of a round would take most of its steps, and barely move the prices.
 _SHARE_LEFT_OUT = 0.02
 _MAX_BIDS_PER_ROW = 20
-_LAST = 0.05
 
 
 class _Auction(NamedTuple):
@@ -25,9 +25,13 @@ class _Auction(NamedTuple):
 
 
 def rough_potential(
-    z: jax.Array, points: jax.Array, start: jax.Array, run: jax.Array
+    z: jax.Array, points: jax.Array, start: jax.Array, regret: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """Improve the potential `start`, shape (n,), if `run`. Also returns the number of steps."""
+    """Improve the potential `start`, shape (n,), whose errors are about as large as `regret`.
+
+    Returns:
+        The potential, and the number of steps: none if the regret is small.
+    """
     n = len(z)
     width = step_width(n)
 
@@ -52,7 +56,8 @@ def rough_potential(
         )
 
     zero = jnp.int32(0)
-    first = jnp.asarray(_FIRST_INCREMENT, z.dtype)
+    first = jnp.minimum(regret / 2, _LARGEST_INCREMENT)
     state = _Auction(start, jnp.full(n, n, jnp.int32), first, zero, zero)
-    state = jax.lax.while_loop(lambda state: run & (state.increment > _LAST / n), bid, state)
+    last = _SMALLEST_INCREMENT_TIMES_N / n
+    state = jax.lax.while_loop(lambda state: state.increment > last, bid, state)
     return state.price, state.steps

@@ -7,18 +7,21 @@ import jax
 import jax.numpy as jnp
 
 from jaxvarma._transport.auction import rough_potential
-from jaxvarma._transport.forest import finish
+from jaxvarma._transport.forest import finish, gains_on_offer
+from jaxvarma._transport.pairwise import count_blocks, rows_per_block
 from jaxvarma._transport.solver import Assignment, WarmStart
 from jaxvarma._transport.standardise import by_medians, usable_hint
 from jaxvarma._transport.wide import invert, put, take
 
-# (standardised z, grid points, hint, whether to run) -> (potential, sequential steps)
-Opening = Callable[[jax.Array, jax.Array, WarmStart, jax.Array], tuple[jax.Array, jax.Array]]
+# (standardised z, grid points, potential, its regret) -> (a better potential, sequential steps)
+Opening = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], tuple[jax.Array, jax.Array]]
+
+_COLD_REGRET = 0.1
 
 
 def assign(z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart) -> Assignment:
-    """Assign z to the grid's points, both of shape (n, d); a cold start opens with an auction."""
-    return assign_after(_auction_if_cold, z, points, n_origin, warm)
+    """Assign z to the grid's points, both of shape (n, d); a poor hint opens with an auction."""
+    return assign_after(rough_potential, z, points, n_origin, warm)
 
 
 @functools.partial(jax.jit, static_argnames=("opening", "n_origin"))
@@ -31,17 +34,19 @@ def assign_after(
         potential, hint = _sort_line(scaled[:, 0], points[:, 0])
         steps = jnp.int32(1)
     else:
-        potential, steps = opening(scaled, points, usable_hint(warm, points), finite)
-        hint = jnp.where(warm.valid, warm.index, -1)
+        warm = usable_hint(warm, points)
+        regret = jnp.where(finite, _regret(scaled, points, warm), 0)
+        potential, steps = opening(scaled, points, warm.potential, regret)
+        hint, steps = warm.index, steps + count_blocks(len(z), rows_per_block(len(z)))
     found = finish(scaled, points, potential, hint, finite)
     index = jnp.where(found.ok, found.index, jnp.arange(len(z), dtype=jnp.int32))
     return found._replace(index=_canonical(z, index, n_origin), steps=found.steps + steps)
 
 
-def _auction_if_cold(
-    z: jax.Array, points: jax.Array, warm: WarmStart, run: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    return rough_potential(z, points, warm.potential, run & ~warm.valid)
+def _regret(z: jax.Array, points: jax.Array, warm: WarmStart) -> jax.Array:
+    """How much a point gains, on average, by leaving its hinted grid point for its best one."""
+    gain, _, held = gains_on_offer(z, points, warm.potential, warm.index)
+    return jnp.where(warm.valid, jnp.minimum(gain - held, _COLD_REGRET).mean(), _COLD_REGRET)
 
 
 def _sort_line(z: jax.Array, points: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -75,6 +75,20 @@ def finish(
     return jax.lax.while_loop(unfinished, one_round, (start, jnp.int32(0)))[0]
 
 
+@jax.jit
+def gains_on_offer(
+    z: jax.Array, points: jax.Array, potential: jax.Array, index: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """For each row: its greatest gain, the column that gives it, and its gain at `index`."""
+
+    def best(block: jax.Array) -> tuple[tuple[jax.Array, jax.Array], None]:
+        gains = inner_products(block, points) - potential
+        return (gains.max(axis=1), jax.lax.argmax(gains, 1, jnp.int32)), None
+
+    (gain, favourite), _ = over_blocks(best, (z,), rows_per_block(len(z)))
+    return gain, favourite, jnp.sum(z * take(points, index), axis=1) - take(potential, index)
+
+
 def _keep_best_matches(
     z: jax.Array, points: jax.Array, potential: jax.Array, hint: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
@@ -83,13 +97,7 @@ def _keep_best_matches(
     If every row gets a column, that is the certificate of optimality.
     """
     n = len(z)
-
-    def best(block: jax.Array) -> tuple[tuple[jax.Array, jax.Array], None]:
-        gains = inner_products(block, points) - potential
-        return (gains.max(axis=1), jax.lax.argmax(gains, 1, jnp.int32)), None
-
-    (gain, favourite), _ = over_blocks(best, (z,), rows_per_block(n))
-    held = jnp.sum(z * take(points, hint), axis=1) - take(potential, hint)
+    gain, favourite, held = gains_on_offer(z, points, potential, hint)
     slack = _SLACK_IN_ULPS * jnp.finfo(z.dtype).eps * (1 + jnp.abs(z).sum(axis=1))
     wanted = jnp.where(held >= gain - slack, hint, favourite)
     granted = (take(invert(wanted), wanted) == jnp.arange(n)) & jnp.isfinite(gain)

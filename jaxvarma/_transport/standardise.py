@@ -57,9 +57,8 @@ def identity_potential(points: jax.Array) -> jax.Array:
 def usable_hint(warm: WarmStart, points: jax.Array) -> WarmStart:
     """The hint if it is valid and finite, and otherwise an invalid one that holds that guess."""
     valid = warm.valid & jnp.all(jnp.isfinite(warm.potential))
-    return WarmStart(
-        jnp.where(valid, warm.potential, identity_potential(points)), warm.index, valid
-    )
+    potential = jnp.where(valid, warm.potential, identity_potential(points))
+    return WarmStart(potential, jnp.where(valid, warm.index, -1), valid)
 
 
 def _iterate(correction: Callable[[jax.Array], jax.Array], start: jax.Array) -> jax.Array:
