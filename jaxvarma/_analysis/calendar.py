@@ -250,8 +250,8 @@ def _continue(
         if calendar.unit == "month":
             days = _stamp_months(dates, day.astype("datetime64[M]") + ahead)
         elif calendar.unit == "week":
-            usual, _ = _commonest(dates.dayofweek.to_numpy())
-            days = day + (usual - local.dayofweek + 3) % 7 - 3 + 7 * ahead
+            usual, _ = _commonest(dates.day_of_week.to_numpy())
+            days = day + (usual - local.day_of_week + 3) % 7 - 3 + 7 * ahead
         elif calendar.unit == "trading day":
             days = np.busday_offset(day, ahead, "backward", _open_weekdays(dates))
         else:
@@ -269,7 +269,7 @@ def _stamp_months(dates: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
     days_left = dates.days_in_month.to_numpy() - day
     if not days_left.any():
         return last
-    if np.ptp(day) and (dates.dayofweek < 5).all():
+    if np.ptp(day) and (dates.day_of_week < 5).all():
         if np.median(days_left) <= 3:
             return np.busday_offset(last, 0, "backward")
         if np.median(day) <= 4:

@@ -133,6 +133,12 @@ def _columns(
         if j in numeric and mark is None and (doubt := first_ambiguous(cells)) is not None:
             # A point is the usual decimal mark, except where commas are kept free for that role.
             is_usual = "." in cells[doubt] and separator not in (";", None) and "," not in marks
+            if separator == "," and "," in cells[doubt]:
+                table.notes.append(
+                    f"read {cells[doubt]} on line {table.lines[doubt]} as thousands; "
+                    "for a decimal comma, pass --decimal , (decimal=',')"
+                )
+                is_usual = True
             doubt = None if is_usual else doubt
         values = parse_numbers(cells, mark or ".") if j in numeric else None
         columns.append(Column(name, j + 1, cells, values))

@@ -5,6 +5,7 @@ import datetime
 import functools
 import os
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from jaxvarma._analysis.reading.roles import refuse_unreadable_dates
 from jaxvarma._analysis.reading.selection import Series, select_series
 from jaxvarma._analysis.reading.spellings import named_period
 
-Bound = str | int | datetime.date | pd.Period | None
+Bound: TypeAlias = str | int | datetime.date | pd.Period | None
 
 
 def read(
@@ -140,7 +141,7 @@ class _Part:
         """Refuse faulty dates and cells, but let a day on which the market was closed go."""
         if self.file.dates is not None:
             check_dates(self.dates, lambda row: self.file.place(self.rows[row]))
-            closed = self.missing.all(axis=1)
+            closed = np.asarray(self.missing.all(axis=1))
             if closed.any() and find_calendar(self.dates).unit == "trading day":
                 self.file.note(
                     f"took {_rows(closed.sum())} without any value for holidays, the first on "
@@ -211,8 +212,8 @@ def _cut_window(part: _Part, first: pd.Timestamp | None, after: pd.Timestamp | N
 def _cut_to_common_span(parts: list[_Part]) -> None:
     """Keep the periods from the first to the last in which every series has a value."""
     for part in parts:
-        for series, absent in zip(part.series, part.missing.all(axis=0), strict=True):
-            if absent:
+        for series, absent in zip(part.series, part.missing.T, strict=True):
+            if absent.all():
                 raise ValueError(
                     f"{part.file.path}, {series.column.label}: there is no value in the window. "
                     "Leave the series out with --columns (columns=), or move --from and --to."

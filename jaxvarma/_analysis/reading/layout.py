@@ -78,6 +78,9 @@ def find_table(rows: Iterable[Row], source: str, *, aligned: bool, all_columns: 
         problem = "has no rows of numbers" if head else "is empty"
         raise NoTableError(f"{source} {problem}. It needs a column of numbers for each series.")
     header, names = _header(head[:start], head[start : start + 3], width, valued, source, aligned)
+    if header is not None:  # Below the header, a row with any value is data, however faulty.
+        below = range(head.index(header) + 1, start)
+        start = next((i for i in below if "value" in _kinds(head[i].cells, valued)), start)
     if all_columns:
         check_series(_count_sure_series(head[start:], names), source)
 
@@ -129,7 +132,7 @@ def _first_data_row(head: list[Row], width: int, valued: list[int], aligned: boo
         values, text = kinds.count("value"), kinds.count("text")
         if is_comment(cells[0]) or (not aligned and len(cells) != width and text):
             return False
-        if _is_default_header(cells):
+        if cells is head[0].cells and _is_default_header(head):
             return False
         if surely:
             return not text and values >= min(2, len(kinds)) and kinds[0] == "value"
@@ -140,7 +143,8 @@ def _first_data_row(head: list[Row], width: int, valued: list[int], aligned: boo
                 bool(re.search(r"\d\d", cells[valued[0]]))
                 or any("." in cells[j] for j in valued[1:] if j < len(cells))
             )
-        return not text or (kinds[0] == "value" and values + kinds.count("missing") >= text)
+        is_dated = kinds[0] == "value" and not is_number(cells[valued[0]])
+        return not text or is_dated or (kinds[0] == "value" and 2 * text <= len(kinds))
 
     if not valued:
         return None
@@ -155,9 +159,12 @@ def _first_data_row(head: list[Row], width: int, valued: list[int], aligned: boo
     return start
 
 
-def _is_default_header(cells: tuple[str, ...]) -> bool:
-    """Whether these are the names 0, 1, ... that pandas writes after an unnamed index."""
-    return len(cells) > 1 and cells == ("", *map(str, range(len(cells) - 1)))
+def _is_default_header(head: list[Row]) -> bool:
+    """Whether the first row is the names 0, 1, ... that pandas gives to an array's columns."""
+    indexed = not head[0].cells[0]
+    names = head[0].cells[indexed:]
+    fractional = all("." in row.cells[-1] for row in head[1:5]) and len(names) > 1
+    return names == tuple(map(str, range(len(names)))) and (indexed or fractional)
 
 
 def _header(
@@ -174,6 +181,9 @@ def _header(
             names = names if names[0] or aligned else names[1:]
         if len(names) == width - 1 and not commented and _has_row_labels(data, len(names)):
             names.insert(0, "")
+        heads_dates = row is above[-1] and not commented and names_time(row.cells[0])
+        if heads_dates and not aligned and len(names) != width:
+            _fit(data[0], len(names), source, aligned)
         may_be_title = len(names) == 1 and not (width == 2 and _is_split_number(data))
         if len(names) != width and (not aligned or commented or may_be_title):
             continue
@@ -183,9 +193,9 @@ def _header(
             continue
         names = [" ".join(name.split()) for name in names] + [""] * (width - len(names))
         of_series = [names[j] for j in valued[len(valued) > 1 :]]
-        distinct = len({name for name in of_series if name and not _UNIT.fullmatch(name)})
+        distinct = {name for name in of_series if name and not _UNIT.fullmatch(name)}
         timed = any(names_time(name) for name in names if name)
-        score = (distinct, timed - 2 * commented)
+        score = (sum(kind_of(name) != "value" for name in distinct), timed - 2 * commented)
         if (distinct or timed) and (best is None or score >= best[0]):
             best = (score, row, names)
     return (best[1], best[2]) if best else (None, [""] * width)
@@ -231,10 +241,11 @@ def _fit(row: Row, width: int, source: str, aligned: bool) -> tuple[str, ...]:
         "Look for a stray separator. A number with a comma in it needs quotes; "
         "for a single column with decimal commas, pass --decimal , (decimal=',')."
         if aligned
-        else "Between spaces, write NA for a missing value and put quotes around text."
+        else "Between spaces, write NA for a missing value and put quotes around a name or a "
+        "date that has a space in it."
     )
     raise ValueError(
-        f"{source}, line {row.line}: found {len(row.cells)} fields where the table has {width}. "
+        f"{source}, line {row.line}: found {len(row.cells)} fields where {width} were expected. "
         + remedy
     )
 

@@ -109,5 +109,5 @@ def _serial_days(values: np.ndarray, known: np.ndarray, named: bool) -> pd.Datet
         return None
     valid = dates.dropna()
     monthly = valid.is_month_start.all() or valid.is_month_end.all()
-    trading = len(known) >= 30 and (valid.dayofweek < 5).all()
+    trading = len(known) >= 30 and (valid.day_of_week < 5).all()
     return dates if monthly or trading else None

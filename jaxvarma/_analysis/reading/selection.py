@@ -47,7 +47,7 @@ def select_series(files: list[File], wanted: tuple[str, ...] | None) -> list[Ser
             if reason and wanted is None:
                 file.note(f"left out {label}: {reason}")
         if wanted is None and not any(series.file is file for series in chosen):
-            why = "".join(f" {label.capitalize()}: {reason}." for label, reason in reasons)
+            why = "".join(f" Left out {label}: {reason}." for label, reason in reasons)
             raise ValueError(
                 f"{file.path} has no series, only dates, counters or text.{why} "
                 "A series is a column of numbers; --columns (columns=) can force a counter."

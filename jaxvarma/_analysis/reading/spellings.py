@@ -190,4 +190,4 @@ def _with_century(year: np.ndarray) -> np.ndarray:
 def _mondays(year: np.ndarray, week: np.ndarray) -> pd.DatetimeIndex:
     fourth = assemble(year, np.ones(len(year)), 4)  # 4 January is always in ISO week 1.
     week = np.where((week >= 1) & (week <= 53), week, np.nan)
-    return (fourth + pd.to_timedelta(7 * (week - 1) - fourth.dayofweek, unit="D")).as_unit("us")
+    return (fourth + pd.to_timedelta(7 * (week - 1) - fourth.day_of_week, unit="D")).as_unit("us")

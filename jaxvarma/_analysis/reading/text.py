@@ -22,7 +22,7 @@ _MARKS = {
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp874"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "big5"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+_WORD = re.compile(r'"([^"]*)"|((?:\S+|(?<=\d)[\xa0\u202f](?=\d))+)')  # 1 234 is one word.
 _ENCODING_REMEDY = "Name the right one with --encoding (encoding=), or save the file as UTF-8."
 
 
@@ -95,13 +95,13 @@ def _refuse_binary(start: str, source: str) -> None:
 
 def _refuse_long(text: str, head: list[str], source: str) -> None:
     """Refuse too many rows before parsing any. Empty lines do not count."""
-    lines = text.count("\n")
-    if lines <= MAX_ROWS:
+    if text.count("\n") <= MAX_ROWS:
         return
+    text = text.rstrip(",;\t \n")  # A spreadsheet may save a million rows of bare separators.
     top = itertools.takewhile(lambda line: not re.match(r'[\s"(+-]*\d', line), head)
     above = sum(1 for line in top if line)
-    lines -= text.count("\n\n") + (above if above < len(head) else 1) - (text[-1] != "\n")
-    check_rows(lines, source)
+    lines = text.count("\n") + 1 - text.count("\n\n")
+    check_rows(lines - (above if above < len(head) else 1), source)
 
 
 def _find_separator(head: list[str], source: str, decimal: str | None) -> str:
