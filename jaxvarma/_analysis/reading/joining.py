@@ -137,10 +137,19 @@ class _Part:
     def keep(self, kept: np.ndarray) -> None:
         self.rows, self.keys = self.rows[kept], self.keys[kept]
 
+    def check_dates(self) -> None:
+        try:
+            check_dates(self.dates, lambda row: self.file.place(self.rows[row]))
+        except ValueError as error:
+            raise ValueError(
+                f"{error} To take the rows as they stand, pass --date-column none "
+                "(date_column='none')."
+            ) from None
+
     def check(self) -> None:
         """Refuse faulty dates and cells, but let a day on which the market was closed go."""
         if self.file.dates is not None:
-            check_dates(self.dates, lambda row: self.file.place(self.rows[row]))
+            self.check_dates()
             closed = np.asarray(self.missing.all(axis=1))
             if closed.any() and find_calendar(self.dates).unit == "trading day":
                 self.file.note(
@@ -148,7 +157,7 @@ class _Part:
                     f"{date_text(self.dates[closed.argmax()])}"
                 )
                 self.keep(~closed)
-                check_dates(self.dates, lambda row: self.file.place(self.rows[row]))
+                self.check_dates()
         faulty = np.argwhere(~np.isfinite(self.values[self.rows]))
         if not len(faulty):
             return

@@ -4,18 +4,19 @@ import dataclasses
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxvarma._analysis.limits import check_rows, check_series
+from jaxvarma._analysis.limits import MAX_SERIES, check_rows, check_series
 from jaxvarma._analysis.reading.numbers import is_missing, is_number, parse_number
 from jaxvarma._analysis.reading.roles import names_time
 from jaxvarma._analysis.reading.spellings import spell
 
 # The header must lie within this many rows of the top.
 HEAD_ROWS = 300
+_SAMPLED_COLUMNS = 200
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average)\b", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|%|units?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)|//|```|% ")  # Not #N/A, #DIV/0! or ####.
@@ -71,12 +72,15 @@ def find_table(rows: Iterable[Row], source: str, *, aligned: bool, all_columns: 
         all_columns: Whether every series is wanted, so that too many can be refused early.
     """
     rows = iter(rows)
-    head = list(itertools.islice(rows, HEAD_ROWS))
+    head = _take_head(rows)
     width, valued = _shape(head)
     start = _first_data_row(head, width, valued, aligned)
     if start is None:
         problem = "has no rows of numbers" if head else "is empty"
         raise NoTableError(f"{source} {problem}. It needs a column of numbers for each series.")
+    _refuse_transposed(head, start, source)
+    if all_columns and len(valued) > 2 * MAX_SERIES:
+        check_series(len(valued) + max(width - _SAMPLED_COLUMNS, 0), source)
     header, names = _header(head[:start], head[start : start + 3], width, valued, source, aligned)
     if header is not None:  # Below the header, a row with any value is data, however faulty.
         below = range(head.index(header) + 1, start)
@@ -84,11 +88,15 @@ def find_table(rows: Iterable[Row], source: str, *, aligned: bool, all_columns: 
     if all_columns:
         check_series(_count_sure_series(head[start:], names), source)
 
-    rest = head[start:] + list(rows)
-    body = [row for row in rest if not is_comment(row.cells[0])]
-    comments, footer = len(rest) - len(body), []
-    while len(body) > 1 and _is_footer(body[-1].cells, valued):
-        footer.append(body.pop().line)
+    # Plain tuples of text, unlike a million Rows, cost the garbage collector nothing.
+    lines, body, footer = [], [], []
+    for line, cells in itertools.chain(head[start:], rows):
+        if not is_comment(cells[0]):
+            lines.append(line)
+            body.append(cells)
+    while len(body) > 1 and _is_footer(body[-1], valued):
+        body.pop()
+        footer.append(lines.pop())
     check_rows(len(body), source)
 
     above = [row.line for row in head[:start] if row is not header]
@@ -96,20 +104,33 @@ def find_table(rows: Iterable[Row], source: str, *, aligned: bool, all_columns: 
     notes += [] if header else ["found no header"]
     notes += [f"skipped {_lines(above)} above the data"] if above else []
     notes += [f"skipped {_lines(footer[::-1])} below the data"] if footer else []
-    if gaps := body[-1].line - body[0].line + 1 - len(body):
-        kinds = "empty or comment" if comments else "empty"
-        notes.append(f"skipped {gaps} {kinds} line{'s' * (gaps > 1)} among the data")
-    cells = [
-        row.cells if len(row.cells) == len(names) else _fit(row, len(names), source, aligned)
-        for row in body
-    ]
-    return Table(names, np.array(cells, object), np.array([row.line for row in body]), notes)
+    if gaps := lines[-1] - lines[0] + 1 - len(lines):
+        notes.append(f"skipped {gaps} empty or comment line{'s' * (gaps > 1)} among the data")
+    for at, cells in enumerate(body):
+        if len(cells) != len(names):
+            body[at] = _fit(Row(lines[at], cells), len(names), source, aligned)
+    return Table(names, np.array(body, object), np.array(lines), notes)
+
+
+def _take_head(rows: Iterator[Row]) -> list[Row]:
+    """The first rows; fewer if they are very long."""
+    head, cells = [], 0
+    for row in rows:
+        head.append(row)
+        cells += len(row.cells)
+        if len(head) == HEAD_ROWS or (cells > 500_000 and len(head) > 1):
+            break
+    return head
 
 
 def _shape(head: list[Row]) -> tuple[int, list[int]]:
     """The usual number of cells in a row of data, and the columns that hold values as a rule."""
     rows = (row.cells for row in reversed(head) if not is_comment(row.cells[0]))
-    kinds = ([kind_of(cell) for cell in cells[:200]] + [""] * (len(cells) - 200) for cells in rows)
+    kinds = (
+        [kind_of(cell) for cell in cells[:_SAMPLED_COLUMNS]]
+        + [""] * (len(cells) - _SAMPLED_COLUMNS)
+        for cells in rows
+    )
     sample = list(itertools.islice((row for row in kinds if "value" in row), 25))
     if not sample:
         return 0, []
@@ -157,6 +178,19 @@ def _first_data_row(head: list[Row], width: int, valued: list[int], aligned: boo
         elif not is_comment(head[i].cells[0]):
             break
     return start
+
+
+def _refuse_transposed(head: list[Row], start: int, source: str) -> None:
+    """Refuse a table with dates along its top, and names down its side."""
+    for line, cells in head[max(start - 1, 0) : start + 1]:
+        top = [cell for cell in cells if cell][-8:]
+        years = all(map(str.isdecimal, top)) and (np.diff(list(map(float, top))) == 1).all()
+        dated = all(spell(cell) and (years or not is_number(cell)) for cell in top)
+        if len(top) == 8 and dated and kind_of(head[-1].cells[0]) == "text":
+            raise ValueError(
+                f"{source}, line {line}: the dates run along a row ({top[0]}, {top[1]}, ...). "
+                "Transpose the table, so that each series is a column."
+            )
 
 
 def _is_default_header(head: list[Row]) -> bool:
@@ -219,9 +253,11 @@ def _count_sure_series(data: list[Row], names: list[str]) -> int:
     rows = (row.cells for row in data[:20])
     for name, *cells in zip(names, *rows, strict=False):
         values = [parse_number(cell, ".") or parse_number(cell, ",") for cell in cells]
-        steps = np.diff([value for value in values if value is not None])
-        count += bool((steps > 0).any() and (steps < 0).any() and not names_time(name))
-    return count if any(names) else count - 2  # An unnamed month and day rise and fall too.
+        known = np.array([value for value in values if value is not None])
+        steps = np.diff(known)
+        may_be_time = names_time(name) if name else np.isin(known, np.arange(32)).all()
+        count += bool((steps > 0).any() and (steps < 0).any() and not may_be_time)
+    return count
 
 
 def _is_footer(cells: tuple[str, ...], valued: list[int]) -> bool:

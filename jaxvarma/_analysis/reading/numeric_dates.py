@@ -20,13 +20,17 @@ def dates_from_numbers(values: np.ndarray, named: bool) -> pd.DatetimeIndex | No
     """
     values = np.where(np.isfinite(values), values, np.nan)
     known = values[~np.isnan(values)]
-    if len(known) < (1 if named else 3) or not (named or runs_one_way(known, 0.9)):
+    if len(known) < (1 if named else 3):
         return None
     middle = np.median(known)
 
     def digits(count: int) -> bool:
         return bool(_FIRST_YEAR <= middle / 10 ** (count - 4) <= _LAST_YEAR)
 
+    # So many distinct, valid days or months are no accident, in whatever order they come.
+    telling = (digits(8) or digits(6)) and len(np.unique(known)) >= max(20, 0.9 * len(known))
+    if not (named or telling or runs_one_way(known, 0.9)):
+        return None
     options = []
     if digits(8):
         options = [assemble(values // 10_000, values // 100 % 100, values % 100)]
@@ -51,13 +55,11 @@ def dates_from_numbers(values: np.ndarray, named: bool) -> pd.DatetimeIndex | No
     for dates in options:
         if dates is None or dates.notna().sum() < (0.9 if whole else 1) * len(known):
             continue
-        if named and (whole or not digits(4)):
+        if telling or (named and (whole or not digits(4))):
             return dates
         calendar = find_calendar(dates.dropna())
         by_years = calendar.unit == "month" and calendar.step > 12
         if calendar.unit is not None and not by_years:
-            return dates
-        if digits(8) and len(known) >= 20:  # So many valid days and months are no accident.
             return dates
     return None
 
@@ -83,7 +85,7 @@ def are_years(values: np.ndarray) -> bool:
 
 def runs_one_way(values: np.ndarray, share: float = 1.0) -> bool:
     """Whether at least this share of the steps rise, or at least this share fall."""
-    steps = np.diff(values)
+    steps = np.diff(values[np.isfinite(values)])
     return bool(len(steps) and max(np.mean(steps > 0), np.mean(steps < 0)) >= share)
 
 

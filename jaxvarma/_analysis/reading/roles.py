@@ -225,8 +225,10 @@ def _counts_down(counters: list[Column], place: Place) -> bool:
 
 def _part_numbers(column: Column) -> np.ndarray | None:
     """The months or quarters in a column, written as 3, Mar, M03 or Q3."""
-    if column.values is not None or column.cells is None:
-        return column.values
+    if column.values is not None:
+        return np.where(np.isfinite(column.values), column.values, np.nan)
+    if column.cells is None:
+        return None
 
     def number(cell: str) -> float:
         coded = re.fullmatch(r"[MQmq](\d\d?)", cell)
@@ -246,7 +248,7 @@ def _date_parts(columns: list[Column]) -> list[Column]:
             return False
         if column.is_called(*role):
             return True
-        steps = np.diff(numbers)
+        steps = np.diff(numbers[np.isfinite(numbers)])
         return highest == 31 or any(np.mean(steps % 12 == s) > 0.7 for s in (0, 1, 3, 6, 9, 11))
 
     for at, year in enumerate(columns):

@@ -27,13 +27,15 @@ _ENCODING_REMEDY = "Name the right one with --encoding (encoding=), or save the 
 
 
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str, bool]:
-    """The text of a file, with newline line ends; its encoding; and whether that is a guess."""
+    """The text of a file, its encoding, and whether that is a guess."""
     guessed = False
     encoding = encoding or _marked_encoding(data)
     if encoding is None:
         _refuse_binary(data[:4096].decode("latin-1"), source)
+        encoding = "utf-8"
         try:
-            data.decode(encoding := "utf-8")
+            if not data.isascii():
+                data.decode(encoding)
         except UnicodeDecodeError:
             encoding, guessed = _guess_code_page(data), True
     try:
@@ -45,20 +47,27 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str, bo
         ) from None
     _refuse_binary(text[:4096], source)
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z.
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding, guessed
 
 
 def split(text: str, source: str, decimal: str | None) -> tuple[Iterator[Row], str]:
     """The rows of a text that are not empty, and the separator between their cells."""
-    head = text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]
-    _refuse_long(text, head, source)
+    _refuse_long(text, source)
+    head = re.split(r"\r*\n|\r", text[:500_000], maxsplit=HEAD_ROWS)[:HEAD_ROWS]
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?', head[0], re.IGNORECASE):
         separator, text = declared[1], text[len(head[0]) :]
     else:
         separator = _find_separator(head, source, decimal)
-    return _rows(io.StringIO(text), separator, source), separator
+    return _rows(_lines(text), separator, source), separator
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The lines, under any mix of line ends. Going by blocks lets a refusal come early."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + 1_000_000) + 1 or len(text)
+        yield from io.StringIO(text[start:stop].replace("\r\r\n", "\n"), newline=None)
+        start = stop
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -93,15 +102,19 @@ def _refuse_binary(start: str, source: str) -> None:
         )
 
 
-def _refuse_long(text: str, head: list[str], source: str) -> None:
-    """Refuse too many rows before parsing any. Empty lines do not count."""
-    if text.count("\n") <= MAX_ROWS:
+def _refuse_long(text: str, source: str) -> None:
+    """Refuse too many rows before parsing any. Titles and empty lines do not count."""
+    end = "\n" if "\n" in text else "\r"
+    lines = text.count(end)
+    if lines <= MAX_ROWS:
         return
-    text = text.rstrip(",;\t \n")  # A spreadsheet may save a million rows of bare separators.
-    top = itertools.takewhile(lambda line: not re.match(r'[\s"(+-]*\d', line), head)
-    above = sum(1 for line in top if line)
-    lines = text.count("\n") + 1 - text.count("\n\n")
-    check_rows(lines - (above if above < len(head) else 1), source)
+    tail = text[-30 * MAX_ROWS :]  # A spreadsheet may save a million rows of bare separators.
+    lines += 1 - tail.count(end, len(tail.rstrip(",;\t \r\n")))
+    if lines < 3 * MAX_ROWS:
+        lines -= text.count(end + end) + text.count("\n\r\n")
+    head = text[:100_000].splitlines()[:HEAD_ROWS]
+    first = next((i for i, line in enumerate(head) if re.match(r'[\s"(+-]*\d', line)), 1)
+    check_rows(lines - sum(map(bool, head[:first])), source)
 
 
 def _find_separator(head: list[str], source: str, decimal: str | None) -> str:
