@@ -14,9 +14,10 @@ _FIRST_EPSILON_PER_NORM = 0.1
 # An early stage need only bring every column near its share, so that none is lost in the next.
 _STAGE_TOLERANCE = 0.03
 _STAGE_WORST = 0.4
-# A hint gets this many kernels, and this share of the iterations, before it is given up.
+# A hint is given up after this many kernels, or this many iterations over √epsilon, which is a
+# few times the cost of a cold start.
 _WARM_STAGES = 2
-_WARM_SHARE = 4
+_WARM_ITERATIONS = 60
 # Single precision halves the memory traffic, and is accurate enough down to this tolerance.
 _SINGLE_PRECISION_TOLERANCE = 1e-5
 
@@ -62,6 +63,8 @@ def anneal(
     dtype = jnp.float32 if tolerance >= _SINGLE_PRECISION_TOLERANCE else z.dtype
     cold_potential = identity_potential(points)
     cold_epsilon = jnp.maximum(epsilon, _FIRST_EPSILON_PER_NORM * jnp.abs(z).max())
+    warm_limit = jnp.minimum(_WARM_ITERATIONS / jnp.sqrt(epsilon), max_iterations / 2)
+    warm_limit = warm_limit.astype(jnp.int32)
 
     def unfinished(state: _Stages) -> jax.Array:
         healthy = jnp.all(jnp.isfinite(state.potential))
@@ -69,7 +72,7 @@ def anneal(
 
     def stage(state: _Stages) -> _Stages:
         last = state.epsilon <= epsilon
-        limit = jnp.where(state.warm_stages > 0, max_iterations // _WARM_SHARE, max_iterations)
+        limit = jnp.where(state.warm_stages > 0, warm_limit, max_iterations)
         found = balance(
             z * (2 / state.epsilon),
             points,

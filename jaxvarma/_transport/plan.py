@@ -14,6 +14,10 @@ import jax.numpy as jnp
 from jaxvarma._transport.conjugate_gradients import conjugate_gradients
 from jaxvarma._transport.pairwise import inner_products, matmul, over_blocks
 
+# H is nearly singular wherever a few points own their grid points, and conjugate gradients then
+# stall. Such directions barely move the plan: the ridge's relative bias is about itself / epsilon.
+_RIDGE = 1e-9
+
 
 def average(
     slopes: jax.Array, points: jax.Array, offset: jax.Array, table: jax.Array, block_size: int
@@ -69,12 +73,12 @@ def _root_derivative(
         return None, jnp.sum(pulled[:, :-1] * points, axis=1) - pulled[:, -1]
 
     sums, squares = each_block(moments, slopes)
-    # H is singular along constants, and to rounding wherever a point owns its grid point.
-    ridge = 16 * jnp.finfo(slopes.dtype).eps
+    ridge = max(16 * float(jnp.finfo(slopes.dtype).eps), _RIDGE)
     diagonal = jnp.maximum(sums - squares, 0) + ridge + 1 / len(slopes)
 
     def apply(x: jax.Array) -> jax.Array:
         gram = each_block(lambda plan, _: (None, matmul(matmul(plan, x), plan)), slopes)
+        # The mean stands in for H's zero eigenvalue along constants.
         return (sums + ridge) * x - gram + x.mean()
 
     def solve(apply: Callable[[jax.Array], jax.Array], right: jax.Array) -> jax.Array:

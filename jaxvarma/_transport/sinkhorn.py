@@ -82,10 +82,10 @@ def _solve(
     epsilon = jnp.asarray(solver.epsilon, z.dtype)
     _check_scalar(epsilon)
     points = jax.lax.stop_gradient(points)
-    z, finite = by_m_estimate(z)
+    z = by_m_estimate(z)
     potential, converged, steps = anneal(
         *jax.lax.stop_gradient((z, points, epsilon, warm)),
-        finite & (epsilon > 0) & jnp.isfinite(epsilon),
+        jnp.all(jnp.isfinite(z)) & (epsilon > 0) & jnp.isfinite(epsilon),
         tolerance=tolerance,
         max_iterations=solver.max_iterations,
         block_size=block_size,

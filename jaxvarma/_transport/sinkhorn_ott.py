@@ -5,8 +5,11 @@ and column is one. Its exponentials are then taken once, and an iteration costs 
 with vectors. Every row and column of the plan is to sum to one.
 """
 
+# ott's loop hands any state through its methods, although their annotations name its own.
+# mypy: disable-error-code="override"
+
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -166,14 +169,14 @@ class _NewtonSinkhorn(sinkhorn.Sinkhorn):
     def output_from_state(self, ot_prob: LinearProblem, state: _State) -> _State:
         return state
 
-    def _continue(self, state: _State, iteration: jax.Array) -> jax.Array:
+    def _continue(self, state: _State, iteration: int) -> jax.Array:
         in_range = jnp.abs(jnp.log(state.scalings[1])).max() < self._log_range
         return ~state.converged & in_range & (state.iterations < self._budget)
 
     def one_iteration(
-        self, ot_prob: LinearProblem, state: _State, iteration: jax.Array, compute_error: bool
+        self, ot_prob: LinearProblem, state: _State, iteration: int, compute_error: bool
     ) -> _State:
-        kernel = ot_prob.geom
+        kernel = cast(_Kernel, ot_prob.geom)
         u, v = self.kernel_step(
             ot_prob, sinkhorn.SinkhornState(state.scalings), iteration
         ).potentials
@@ -201,7 +204,7 @@ def _line_search(
     direction *= jnp.minimum(1, _MAX_LOG_STEP / jnp.abs(direction).max())
     rounding = 4 * jnp.finfo(v.dtype).eps
 
-    def attempt(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def attempt(state: tuple[Any, ...]) -> tuple[Any, ...]:
         trials = state[3]
         step = direction * jnp.exp2(-trials.astype(v.dtype))
         new_v = v * jnp.exp(step)

@@ -17,17 +17,19 @@ def by_medians(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         The points, shape (n, d), and whether they are finite. If not, they are all zero.
     """
     centre, scale = _median_and_scale(z)
-    return _finite_or_zero((z - centre) / scale)
+    z = (z - centre) / scale
+    finite = jnp.all(jnp.isfinite(z))
+    return jnp.where(finite, z, 0), finite
 
 
-def by_m_estimate(z: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Like `by_medians`, but smooth in z and unchanged by rotations.
+def by_m_estimate(z: jax.Array) -> jax.Array:
+    """Standardise z, shape (n, d), by a centre and a scale that are robust and smooth in z.
 
     With r the distance from the centre in units of the typical norm, the centre is the mean
     under weights 1 / (1 + r²), and these weights average ½. Half the points may be outliers.
     """
     centre, scale = _median_and_scale(jax.lax.stop_gradient(z))
-    z, finite = _finite_or_zero((z - centre) / scale)
+    z = (z - centre) / scale
     n, d = z.shape
     moved = jnp.any(z != 0, axis=1).sum().astype(z.dtype) / n
     # The scale would collapse onto a point that holds half the rows, so then ask for less.
@@ -46,7 +48,7 @@ def by_m_estimate(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         return jnp.append(shift, jnp.where(moved > 0, growth, -estimate[d]))
 
     estimate = jax.lax.custom_root(correction, jnp.zeros(d + 1, z.dtype), _iterate, _solve_linear)
-    return (z - estimate[:d]) * jnp.exp(-estimate[d]), finite
+    return (z - estimate[:d]) * jnp.exp(-estimate[d])
 
 
 def identity_potential(points: jax.Array) -> jax.Array:
@@ -88,8 +90,3 @@ def _median_and_scale(z: jax.Array) -> tuple[jax.Array, jax.Array]:
     norms = jax.lax.sort(largest * jnp.sqrt(jnp.sum(shrunk**2, axis=1)), is_stable=False)
     typical = jax.lax.dynamic_index_in_dim(norms, (n - 1 + jnp.sum(norms == 0)) // 2, 0, False)
     return centre, jnp.where(typical > 0, 2 * typical, 1)
-
-
-def _finite_or_zero(z: jax.Array) -> tuple[jax.Array, jax.Array]:
-    finite = jnp.all(jnp.isfinite(z))
-    return jnp.where(finite, z, 0), finite

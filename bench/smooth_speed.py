@@ -1,0 +1,167 @@
+"""Time, memory and sequential steps of the solvers written in JAX, on JAX's default device."""
+
+import argparse
+import concurrent.futures
+import functools
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxvarma as jv
+from jaxvarma._transport import exact_jax
+from jaxvarma._transport.solver import cold_start
+from jaxvarma._transport.standardise import by_m_estimate
+
+LAWS = ("normal", "mixture", "t3")
+# ott-jax's default threshold. Both solvers stop on the L1 error of the plan's marginal.
+TOLERANCE = 1e-3
+
+
+def draw(law: str, n: int) -> jax.Array:
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(n, 2))
+    if law == "mixture":
+        z += np.array([[-5, 0], [5, 0], [0, 3]])[rng.integers(3, size=n)]
+    if law == "t3":
+        z /= np.sqrt(rng.chisquare(3, (n, 1)) / 3)
+    return jnp.asarray(z)
+
+
+def best_ms(function: Callable[[jax.Array], object], z: jax.Array, repeats: int) -> float:
+    jax.block_until_ready(function(z))
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        jax.block_until_ready(function(z))
+        times.append(time.perf_counter() - start)
+    return 1000 * min(times)
+
+
+def heading(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def against_ott(grid: jv.Grid, epsilons: list[float], repeats: int) -> None:
+    from ott.geometry.pointcloud import PointCloud
+    from ott.solvers import linear
+
+    n, points = len(grid.points), jnp.asarray(grid.points)
+
+    @jax.jit
+    def peer(z: jax.Array, epsilon: float) -> tuple[jax.Array, jax.Array]:
+        # Only the cap on iterations is raised, so that the peer can reach its threshold.
+        out = linear.solve(PointCloud(z, points, epsilon=epsilon), max_iterations=100_000)
+        plan = n * out.matrix
+        return plan @ points, jnp.abs(plan.sum(axis=0) - 1).mean()
+
+    @jax.jit
+    def ours(z: jax.Array, epsilon: float) -> jax.Array:
+        return jv.couple(z, grid, jv.Sinkhorn(epsilon, tolerance=TOLERANCE)).points
+
+    heading(
+        f"A cold smooth coupling, n = {n}",
+        *("Law", "Epsilon", "ott-jax, ms", "Sinkhorn, ms", "Ratio"),
+        *("Marginal error, ott-jax", "Marginal error, Sinkhorn", "Mean gap between their points"),
+    )
+    for epsilon in epsilons:
+        for law in LAWS:
+            z = draw(law, n)
+            scaled = by_m_estimate(z)
+            slow = best_ms(functools.partial(peer, epsilon=epsilon), scaled, min(repeats, 2))
+            fast = best_ms(functools.partial(ours, epsilon=epsilon), z, repeats)
+            theirs, their_error = peer(scaled, epsilon)
+            solver = jv.Sinkhorn(epsilon, tolerance=TOLERANCE)
+            plan = jv.couple(z, grid, solver, table=jnp.eye(n)).scores
+            errors = their_error, jnp.abs(jnp.sum(plan, axis=0) - 1).mean()
+            gap = jnp.abs(ours(z, epsilon) - theirs).mean()
+            times = f"{slow:.0f}", f"{fast:.1f}", f"{slow / fast:.1f}"
+            row(law, epsilon, *times, *(f"{value:.0e}" for value in (*errors, gap)))
+
+
+def rank_loss(z: jax.Array, grid: jv.Grid, solver: jv.Sinkhorn) -> jax.Array:
+    points = jv.couple(z, grid, solver).points
+    return jnp.sum(points[1:] * points[:-1])
+
+
+def gradient_cost(grid: jv.Grid, repeats: int) -> None:
+    n = len(grid.points)
+    heading(
+        f"The gradient at the default epsilon, n = {n}",
+        *("Law", "Tolerance", "Value, ms", "Value and gradient, ms", "Ratio"),
+    )
+    for tolerance in (None, TOLERANCE):
+        loss = functools.partial(rank_loss, grid=grid, solver=jv.Sinkhorn(tolerance=tolerance))
+        programs = jax.jit(loss), jax.jit(jax.value_and_grad(loss))
+        for law in LAWS:
+            value, both = (best_ms(program, draw(law, n), repeats) for program in programs)
+            row(law, tolerance or "default", f"{value:.1f}", f"{both:.1f}", f"{both / value:.2f}")
+
+
+def sequential_steps(grid: jv.Grid, repeats: int) -> None:
+    n, points = len(grid.points), jnp.asarray(grid.points)
+    cold = cold_start(n, points.dtype)
+    solvers = {
+        "Annealed()": jax.jit(lambda z: jv.couple(z, grid, jv.Annealed())),
+        "Exact(), in JAX": jax.jit(lambda z: exact_jax.assign(z, points, grid.n_origin, cold)),
+    }
+    heading(f"A cold exact coupling, n = {n}", "Solver", "Law", "Certified", "Loop steps", "ms")
+    for name, solver in solvers.items():
+        for law in LAWS:
+            z = draw(law, n)
+            found = solver(z)
+            row(name, law, found.ok, found.steps, f"{best_ms(solver, z, repeats):.0f}")
+
+
+def measure_large(n: int, x64: bool) -> tuple[bool, float, float]:
+    """Whether one coupling converged, its seconds, and the peak gigabytes of this process."""
+    jax.config.update("jax_enable_x64", x64)
+    z, grid = draw("normal", n), jv.make_grid(n, 2)
+    start = time.perf_counter()
+    ok = bool(jv.couple(z, grid, jv.Sinkhorn(tolerance=TOLERANCE)).ok)
+    seconds = time.perf_counter() - start
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    on_device = (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use", 0)
+    return ok, seconds, (peak + on_device) / 1e9
+
+
+def memory(n: int, x64: bool) -> None:
+    heading(f"A fresh process, n = {n}", "Converged", "Seconds, with compilation", "Peak GB")
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        ok, seconds, peak = pool.submit(measure_large, n, x64).result()
+    row(ok, f"{seconds:.0f}", f"{peak:.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--n", type=int, default=1000)
+    parser.add_argument("--large-n", type=int, default=20_000, help="for memory; 0 skips it")
+    parser.add_argument("--epsilon", type=float, nargs="+", default=[0.03, 0.01])
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--float32", action="store_true")
+    args = parser.parse_args()
+    jax.config.update("jax_enable_x64", not args.float32)
+    # First, while this process is small and holds no device.
+    if args.large_n:
+        memory(args.large_n, not args.float32)
+    print(f"\nDevice: {jax.devices()[0].device_kind}, float{32 if args.float32 else 64}")
+    grid = jv.make_grid(args.n, 2)
+    against_ott(grid, args.epsilon, args.repeats)
+    gradient_cost(grid, args.repeats)
+    sequential_steps(grid, args.repeats)
+
+
+if __name__ == "__main__":
+    main()
