@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,25 @@ def panels(
 def literal(text: object) -> str:
     """A label that matplotlib shows as it is, and does not read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def percent(share: float) -> str:
+    """Such as "97.5%"."""
+    return f"{100 * share:g}%"
+
+
+def shared_legend(figure: "Figure", artists: Sequence[Any], labels: Sequence[str]) -> None:
+    """One legend below all the panels."""
+    columns = min(
+        len(labels), 5 if max(map(len, labels)) < 12 else int(figure.get_figwidth() / 2.4)
+    )
+    texts = [literal(label) for label in labels]
+    figure.legend(artists, texts, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def whole_ticks(panel: Any) -> None:
+    """Mark only whole numbers on the horizontal axis."""
+    panel.xaxis.get_major_locator().set_params(integer=True)
 
 
 def save_figure(figure: "Figure", path: PathLike, *, overwrite: bool) -> None:

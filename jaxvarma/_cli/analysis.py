@@ -1,0 +1,128 @@
+"""The work of `jaxvarma fit`: read, select, fit, test, and hand everything to the report."""
+
+import argparse
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxvarma._analysis.calendar import future_index
+from jaxvarma._analysis.checks import MAX_STEPS, check_count
+from jaxvarma._analysis.diagnostics import FitWarning
+from jaxvarma._analysis.fit import fit
+from jaxvarma._analysis.fitted import lag_names
+from jaxvarma._analysis.forecast import future_exog
+from jaxvarma._analysis.hypotheses import HypothesisTest
+from jaxvarma._analysis.limits import check_parameters
+from jaxvarma._analysis.observations import Observations, observe
+from jaxvarma._analysis.order_selection import select_order
+from jaxvarma._analysis.reading import read
+from jaxvarma._analysis.results import Results
+from jaxvarma._cli.report import Report
+
+_ESTIMATOR_OPTIONS = ("intercept", "solver", "recipe", "start", "iterations", "df")
+_READING_OPTIONS = ("date_column", "day_first", "decimal", "encoding", "sheet")
+
+
+def analyse(arguments: argparse.Namespace) -> None:
+    """Whatever can be refused is refused before the fit."""
+    report = Report(arguments)
+    for flag in ("irf", "fevd", "forecast"):
+        check_count(getattr(arguments, flag) or 1, f"--{flag}", 1, MAX_STEPS)
+    data = _read(arguments)
+    future = _read_future(arguments, data)
+    order = arguments.order or _select(arguments, data, report)
+    check_parameters(sum(order) * len(data.names) ** 2)
+    options = {name: getattr(arguments, name) for name in _ESTIMATOR_OPTIONS}
+    mask = _mask(arguments.zero, data.names, order) if arguments.zero else None
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        results = fit(data, order, arguments.method, mask=mask, **options)
+
+    report.fit(results)
+    alpha = arguments.alpha
+    if arguments.tests:
+        report.tests(list(_tests(results, data, arguments.lags)))
+    if arguments.irf:
+        kind = {"orthogonal": arguments.orthogonal, "cumulative": arguments.cumulative}
+        report.dynamics("irf", results.irf(arguments.irf, alpha=alpha, **kind))
+    if arguments.fevd:
+        report.dynamics("fevd", results.fevd(arguments.fevd, alpha=alpha))
+    if arguments.forecast:
+        report.dynamics("forecast", results.forecast(arguments.forecast, alpha=alpha, exog=future))
+    if arguments.plots:
+        report.figure("correlations", results.plot_correlations(arguments.lags, alpha=alpha))
+        report.figure("contours", results.plot_contours())
+    report.finish(results.warnings)
+
+
+def _read(arguments: argparse.Namespace) -> Observations:
+    options = {name: getattr(arguments, name) for name in _READING_OPTIONS}
+    window = {"start": arguments.first, "end": arguments.last}
+    read_files = functools.partial(read, *arguments.files, **window, **options)
+    exog, columns = arguments.exog or [], arguments.columns
+    if columns is None:
+        frame = read_files()
+        if not set(exog) <= set(frame.columns):  # A trend is a counter, read only when named.
+            columns = [name for name in frame.columns if name not in exog]
+    if columns is not None:
+        frame = read_files(columns=columns + exog)
+        exog = list(frame.columns[len(columns) :])
+    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
+    return observe(frame, exog or None, log=arguments.log, diff=arguments.diff, tidy=True)
+
+
+def _read_future(arguments: argparse.Namespace, data: Observations) -> np.ndarray | None:
+    if not arguments.future:
+        return None
+    options = {name: getattr(arguments, name) for name in ("day_first", "decimal", "encoding")}
+    frame = read(arguments.future, columns=data.exog_names, **options)
+    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.iloc[: arguments.forecast]
+    return future_exog(data, frame, future_index(data.index, arguments.forecast))
+
+
+def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:
+    largest = arguments.max_order
+    if "rmlts" in (arguments.method, arguments.start):
+        largest = (largest[0] if largest else 4, 0)
+    options: dict[str, Any] = {"criterion": arguments.criterion} if arguments.criterion else {}
+    selection = select_order(data, largest, intercept=arguments.intercept, **options)
+    report.selection(selection)
+    return selection.order
+
+
+def _mask(zeros: list[list[str]], names: tuple[str, ...], order: tuple[int, int]) -> np.ndarray:
+    regressors, mask = lag_names(names, order), np.ones((sum(order), len(names), len(names)), bool)
+    for equation, regressor in zeros:
+        if equation not in names or regressor not in regressors:
+            raise ValueError(
+                f"--zero {equation} {regressor} names no coefficient. The equations are "
+                f"{', '.join(names)}; the regressors are {', '.join(regressors) or 'none'}."
+            )
+        lag, column = divmod(regressors.index(regressor), len(names))
+        mask[lag, names.index(equation), column] = False
+    return mask
+
+
+def _tests(results: Results, data: Observations, lags: int | None) -> Iterator[HypothesisTest]:
+    """Every test that applies. One that the sample cannot support is skipped, with a warning."""
+    from jaxvarma._analysis.rank_checks import white_noise_test
+
+    tests: list[Callable[[], HypothesisTest]] = [
+        functools.partial(white_noise_test, data, lags),
+        functools.partial(results.test_whiteness, lags, kind="ljung-box"),
+        functools.partial(results.test_whiteness, lags, kind="rank"),
+        results.test_order,
+    ]
+    if len(data.names) > 1 and sum(results.order):
+        tests += [functools.partial(results.test_causality, name) for name in data.names]
+    for test in tests:
+        try:
+            yield test()
+        except (ValueError, RuntimeError) as error:
+            warnings.warn(f"A test was skipped. {error}", stacklevel=1)

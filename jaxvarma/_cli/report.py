@@ -1,0 +1,161 @@
+"""What `jaxvarma fit` prints and writes."""
+
+import argparse
+import dataclasses
+import json
+import math
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxvarma._analysis.calendar import date_text
+from jaxvarma._analysis.files import check_writable, csv_text, write_file
+from jaxvarma._analysis.forecast import Forecast
+from jaxvarma._analysis.hypotheses import HypothesisTest
+from jaxvarma._analysis.order_selection import OrderSelection
+from jaxvarma._analysis.plotting.canvas import percent, require_matplotlib, save_figure
+from jaxvarma._analysis.responses import Responses
+from jaxvarma._analysis.results import Results
+from jaxvarma._analysis.summary import aligned, coefficient_table, number, summarise, wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_JSON_FIELDS = (
+    *("names", "order", "method", "solver", "converged", "warnings", "nobs"),
+    *("ar", "ma", "ar_se", "ma_se", "mean", "intercept", "exog_coef", "sigma"),
+    *("aic", "bic", "hqic", "efficiency"),
+)
+
+
+class Report:
+    """Prints each part as it arrives, or collects all into one JSON object; and writes the files.
+
+    Making one checks every file that the flags will lead to, so a long fit is never wasted.
+    """
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments = arguments
+        self._document: dict[str, Any] = {}
+        self._gap = ""
+        if arguments.plots:
+            require_matplotlib()
+        inputs = [path for path in [*arguments.files, arguments.future] if path]
+        targets = self._targets()
+        for target in targets:
+            if any(_same_place(target, path) for path in inputs):
+                raise ValueError(f"{target} is an input file. Write to another name.")
+            check_writable(target, overwrite=arguments.overwrite)
+        if arguments.save and arguments.out:
+            taken = [arguments.out, *targets[:-1]]
+            if any(_same_place(arguments.save, path) for path in taken):
+                raise ValueError(f"--save {arguments.save} is needed for --out. Rename it.")
+
+    def selection(self, selection: OrderSelection) -> None:
+        """The criteria of every candidate order."""
+        table = selection.table.reset_index()
+        self._document["selection"] = table.to_dict("records")
+        self._print(repr(selection))
+        self._table("selection", table)
+
+    def fit(self, results: Results) -> None:
+        """The summary, the coefficients and the saved fit."""
+        fitted, alpha = results._fit, self._arguments.alpha
+        if self._arguments.save:
+            results.save(self._arguments.save, overwrite=self._arguments.overwrite)
+            _announce(self._arguments.save)
+        fields = {name: getattr(results, name) for name in _JSON_FIELDS}
+        self._document = fields | {"exog_names": fitted.data.exog_names} | self._document
+        self._print(summarise(fitted, results.efficiency, (), alpha))
+        table = coefficient_table(fitted, alpha).drop(columns="position")
+        self._table("coefficients", table.reset_index())
+
+    def tests(self, tests: Sequence[HypothesisTest]) -> None:
+        """The outcomes of tests."""
+        self._document["tests"] = [dataclasses.asdict(test) for test in tests]
+        self._print("\n".join(map(str, tests)))
+        self._table("tests", pd.DataFrame(self._document["tests"]))
+
+    def dynamics(self, name: str, result: Responses | Forecast) -> None:
+        """Responses, a decomposition or forecasts, with their figure."""
+        fields = {key: getattr(result, key) for key in ("values", "lower", "upper", "alpha")}
+        if isinstance(result, Forecast):
+            title, fields["index"] = "Forecasts", [date_text(label) for label in result.index]
+        else:
+            title, fields["horizons"] = result._title, result.horizons
+        self._document[name] = fields
+        table = result.to_frame().reset_index()
+        rows = [[_cell(cell) for cell in row] for row in table.itertuples(index=False)]
+        heading = f"{title}, with {percent(1 - result.alpha)} intervals"
+        self._print(f"{heading}\n{aligned([list(table.columns), *rows])}")
+        self._table(name, table)
+        if self._arguments.plots:
+            self.figure(name, result.plot())
+
+    def figure(self, name: str, figure: "Figure") -> None:
+        """Write a figure into the output folder."""
+        path = self._arguments.out / f"{name}.png"
+        save_figure(figure, path, overwrite=self._arguments.overwrite)
+        _announce(path)
+
+    def finish(self, doubts: Sequence[str]) -> None:
+        """The JSON object, then the warnings, last so that they are seen."""
+        if self._arguments.json:
+            print(json.dumps(_plain(self._document), allow_nan=False), flush=True)
+        for doubt in doubts:
+            print(wrapped(f"jaxvarma: warning: {doubt}"), file=sys.stderr)
+
+    def _targets(self) -> list[Path]:
+        """Every file to be written; the saved fit comes last."""
+        arguments, names = self._arguments, []
+        asked = [name for name in ("irf", "fevd", "forecast") if getattr(arguments, name)]
+        if arguments.out:
+            tables = ["selection"] * (not arguments.order) + ["tests"] * arguments.tests
+            names += [f"{name}.csv" for name in ["coefficients", *tables, *asked]]
+        if arguments.plots:
+            names += [f"{name}.png" for name in ["correlations", "contours", *asked]]
+        return [arguments.out / name for name in names] + [arguments.save] * bool(arguments.save)
+
+    def _print(self, text: str) -> None:
+        if not self._arguments.json:
+            print(self._gap + text, flush=True)
+            self._gap = "\n"
+
+    def _table(self, name: str, table: pd.DataFrame) -> None:
+        if self._arguments.out:
+            path = self._arguments.out / f"{name}.csv"
+            write_file(path, csv_text(table), overwrite=self._arguments.overwrite)
+            _announce(path)
+
+
+def _same_place(first: str | Path, second: str | Path) -> bool:
+    first, second = (Path(path).expanduser().resolve() for path in (first, second))
+    return first == second or (
+        first.exists() and second.exists() and os.path.samefile(first, second)
+    )
+
+
+def _announce(path: Path) -> None:
+    print(f"Wrote {path}.", file=sys.stderr)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, pd.Timestamp):
+        return date_text(value)
+    return number(value) if isinstance(value, float) else str(value)
+
+
+def _plain(value: Any) -> Any:
+    """Lists for arrays, and null for NaN, which JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
