@@ -66,11 +66,15 @@ def _root_derivative(
     def moments(plan: jax.Array, _: jax.Array) -> tuple[None, tuple[jax.Array, jax.Array]]:
         return None, (plan.sum(axis=0), jnp.sum(plan**2, axis=0))
 
+    # A change of epsilon or scale stretches the offset along with the slopes, by far more than it
+    # changes the plan. Solving only for the remainder keeps the solver's errors small.
+    stretch = _stretch(jax.lax.stop_gradient(slopes), slopes_dot) * offset
+
     def sums_dot(plan: jax.Array, block_dot: jax.Array) -> tuple[None, jax.Array]:
-        """The change of the column sums at a fixed offset, without an n × n tangent."""
-        mean = jnp.sum(block_dot * matmul(plan, points), axis=1, keepdims=True)
-        pulled = matmul(plan.T, jnp.concatenate([block_dot, mean], axis=1))
-        return None, jnp.sum(pulled[:, :-1] * points, axis=1) - pulled[:, -1]
+        """The change of the column sums if the offset only stretched, with no n × n tangent."""
+        mean = jnp.sum(block_dot * matmul(plan, points), axis=1) - matmul(plan, stretch)
+        pulled = jnp.sum(matmul(plan.T, block_dot) * points, axis=1)
+        return None, pulled - plan.sum(axis=0) * stretch - matmul(mean, plan)
 
     sums, squares = each_block(moments, slopes)
     ridge = max(16 * float(jnp.finfo(slopes.dtype).eps), _RIDGE)
@@ -88,7 +92,13 @@ def _root_derivative(
         return jnp.where(ok, size * x, jnp.nan)
 
     right = each_block(sums_dot, slopes_dot)
-    return offset, jax.lax.custom_linear_solve(apply, right, solve, symmetric=True)
+    return offset, stretch + jax.lax.custom_linear_solve(apply, right, solve, symmetric=True)
+
+
+def _stretch(slopes: jax.Array, slopes_dot: jax.Array) -> jax.Array:
+    """The multiple of `slopes` nearest to `slopes_dot`, computed without overflow."""
+    unit = slopes / (1 + jnp.abs(slopes).max())
+    return jnp.sum(unit / (1 + jnp.sum(unit * slopes)) * slopes_dot)
 
 
 def _weights(block: jax.Array, points: jax.Array, offset: jax.Array) -> jax.Array:

@@ -88,7 +88,7 @@ def balance(
     scaling = jnp.exp(jnp.maximum(column_peak, -log_range / 2)).astype(dtype)
     solver = _NewtonSinkhorn(tolerance, worst, budget, log_range)
     start = geometry.update_scaling(scaling, ones, axis=1), scaling
-    state = sinkhorn.iterations(LinearProblem(geometry, ones, ones), solver, start)
+    state = cast(_State, sinkhorn.iterations(LinearProblem(geometry, ones, ones), solver, start))
     improved = offset + column_peak - jnp.log(state.scalings[1].astype(offset.dtype))
     return Stage(improved, state.converged, state.iterations)
 
@@ -157,7 +157,7 @@ class _NewtonSinkhorn(sinkhorn.Sinkhorn):
     ) -> None:
         super().__init__(
             lse_mode=False,
-            threshold=tolerance,
+            threshold=cast(float, tolerance),
             inner_iterations=1,
             max_iterations=_MAX_NEWTON_STEPS,
         )

@@ -16,7 +16,7 @@ def take(values: jax.Array, index: jax.Array) -> jax.Array:
     return values.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
-def put(values: jax.Array, index: jax.Array, new: jax.Array | bool | int) -> jax.Array:
+def put(values: jax.Array, index: jax.Array, new: jax.Array | float) -> jax.Array:
     """`values` with `new` at `index`, where the index n ("none") writes nothing."""
     return values.at[index].set(new, mode="drop", wrap_negative_indices=False)
 

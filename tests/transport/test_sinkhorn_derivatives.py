@@ -19,7 +19,6 @@ CLOUDS = {
     "outliers": np.vstack([50 * Z[:3], Z[3:]]),
     "centred on a point": np.vstack([Z[:21], -Z[:21], [[0, 0]]]),
 }
-# A difference of gradients carries the solver's tolerance divided by the step.
 STEP = 1e-5
 
 
@@ -60,7 +59,15 @@ def test_first_and_second_derivatives_match_central_differences(name, epsilon, a
 def test_gradient_of_a_nearly_exact_plan(epsilon):
     ahead, behind = (value_and_gradient(Z + h * Z_DOT, epsilon, TABLE)[0] for h in (1e-7, -1e-7))
     found = np.sum(value_and_gradient(Z, epsilon, TABLE)[1][0] * Z_DOT)
-    assert found == pytest.approx((ahead - behind) / 2e-7, rel=1e-4, abs=1e-3)
+    # The difference is uncertain by the solver's tolerance over the step.
+    np.testing.assert_allclose(found, (ahead - behind) / 2e-7, rtol=1e-4, atol=1e-11 / 1e-7)
+
+
+def test_gradient_ignores_the_size_of_duplicated_outliers():
+    near, far = (np.vstack([size * Z[[0, 0]], Z[2:]]) for size in (1e4, 1e6))
+    expected, found = (value_and_gradient(z, 0.1, TABLE)[1] for z in (near, far))
+    np.testing.assert_allclose(found[0][2:], expected[0][2:], atol=1e-2)
+    np.testing.assert_allclose(found[1], expected[1], rtol=1e-3)
 
 
 def test_gradient_is_finite_when_all_points_are_identical():
