@@ -3,169 +3,142 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <random>
-#include <vector>
+
+#include "cloud.h"
+#include "interruption.h"
+#include "schedule.h"
+#include "ties.h"
 
 namespace jaxvarma {
 namespace {
-using Reals = std::vector<double>;
-using Ints = std::vector<int>;
 
-struct Dense {
-  int n, d;
-  const double* z;
-  Reals g, v, row, dist, closed;
-  Ints column_of, row_of, from;
-  int64_t steps = 0;
-  Dense(int n, int d, const double* z, const double* grid)
-      : n(n), d(d), z(z), g(n * d), v(n), row(n), dist(n), column_of(n, -1), row_of(n, -1), from(n) {
-    for (int j = 0; j < n; ++j)
-      for (int k = 0; k < d; ++k) g[k * n + j] = grid[j * d + k];
-  }
-  __attribute__((target_clones("avx2", "default"))) double Scan(int i, const double* price) {
-    ++steps;
-    double* __restrict r = row.data();
-    const int m = n;
-    for (int j = 0; j < m; ++j) r[j] = price[j];
-    for (int k = 0; k < d; ++k) {
-      const double x = z[i * d + k], *c = &g[k * n];
-      for (int j = 0; j < m; ++j) r[j] -= x * c[j];
-    }
-    double low = INFINITY;
-#pragma omp simd reduction(min : low)
-    for (int j = 0; j < m; ++j) low = r[j] < low ? r[j] : low;
-    return low;
-  }
-  double Cost(int i, int j) {
-    double c = v[j];
-    for (int k = 0; k < d; ++k) c -= z[i * d + k] * g[k * n + j];
-    return c;
-  }
-  __attribute__((target_clones("avx2", "default"))) int Relax(int i, double base) {
-    double low = INFINITY, *__restrict t = dist.data(), *__restrict r = row.data();
-    int* __restrict f = from.data();
-    const int m = n;
-#pragma omp simd reduction(min : low)
-    for (int j = 0; j < m; ++j) {
-      const double c = r[j] + base, old = t[j];
-      f[j] = c < old ? i : f[j];
-      const double now = c < old ? c : old;
-      t[j] = now;
-      low = now < low ? now : low;
-    }
-    return std::find(t, t + m, low) - t;
-  }
-  bool Augment(int start) {
-    closed = v;
-    std::fill(dist.begin(), dist.end(), INFINITY);
-    std::vector<std::pair<int, double>> seen;
-    int j = Relax(start, -Scan(start, closed.data()));
-    while (j < n && row_of[j] >= 0) {
-      const double at = dist[j];
-      seen.push_back({j, at});
-      closed[j] = dist[j] = INFINITY;
-      Scan(row_of[j], closed.data());
-      j = Relax(row_of[j], at - Cost(row_of[j], j));
-      if (int(seen.size()) > n) return false;
-    }
-    if (j == n || !std::isfinite(dist[j])) return false;
-    for (auto [c, at] : seen) v[c] += dist[j] - at;
-    while (j >= 0) {
-      row_of[j] = from[j];
-      std::swap(j, column_of[from[j]]);
-    }
-    return true;
-  }
-  bool Solve() {
-    for (int round = 0; round < 6; ++round) {
-      const double low = *std::min_element(v.begin(), v.end());
-      for (double& x : v) x -= low;
-      Ints open;
-      for (int i = 0; i < n; ++i) {
-        double size = 1;
-        for (int k = 0; k < d; ++k) size += std::abs(z[i * d + k]);
-        int& j = column_of[i];
-        if (j >= 0 && !(Cost(i, j) - Scan(i, v.data()) <= 1e-13 * size)) row_of[j] = -1, j = -1;
-        if (j < 0) open.push_back(i);
-      }
-      if (open.empty()) return true;
-      for (int i : open)
-        if (Interrupted() || !Augment(i)) return false;
-    }
-    return false;
-  }
+template <typename Real>
+bool AllWithin(const Real* values, size_t count, double bound) {
+  return std::all_of(values, values + count, [=](Real x) { return std::abs(x) < bound; });
+}
+
+template <typename Real>
+Cloud ReadCloud(const Real* values, int n, int d) {
+  Cloud cloud(n, d);
+  std::copy_n(values, cloud.coordinates.size(), cloud.coordinates.begin());
+  return cloud;
+}
+
+// The grid as the solver wants it: in SpatialOrder, and scaled to coordinates below one.
+struct SortedGrid {
+  Cloud given, points;
+  std::vector<int> order;
+  double scale = 1;
 };
 
-void ColdStart(Dense& fine, const double* grid) {
-  const int n = fine.n, d = fine.d, m = n / 3;
-  if (m < 10) return;
-  Dense coarse(m, d, fine.z, grid);
-  ColdStart(coarse, grid);
-  coarse.Solve();
-  std::fill(fine.v.begin(), fine.v.end(), -INFINITY);
-  Reals zero(n);
-  for (int i = 0; i < m; ++i) {
-    const double u = coarse.Scan(i, coarse.v.data());
-    fine.Scan(i, zero.data());
-    for (int j = 0; j < n; ++j) fine.v[j] = std::max(fine.v[j], u - fine.row[j]);
-  }
-  fine.steps += coarse.steps;
+// A fit uses one grid throughout, so each thread remembers its last.
+const SortedGrid& Sorted(Cloud grid) {
+  thread_local SortedGrid last;
+  if (last.given.d == grid.d && last.given.coordinates == grid.coordinates) return last;
+  SortedGrid sorted{grid, {}, {}, 0};
+  for (const double x : grid.coordinates) sorted.scale = std::max(sorted.scale, std::abs(x));
+  sorted.scale = sorted.scale > 0 ? std::ldexp(2.0, std::ilogb(sorted.scale)) : 1;
+  for (double& x : grid.coordinates) x /= sorted.scale;
+  sorted.order = SpatialOrder(grid);
+  sorted.points = Reordered(grid, sorted.order);
+  return last = std::move(sorted);
 }
 
-double Median(Reals x) {
-  std::nth_element(x.begin(), x.begin() + x.size() / 2, x.end());
-  return x[x.size() / 2];
+// The row that the hint matches to each column of `order`. Empty if the hint is unusable.
+template <typename Real>
+std::vector<int> HintedRows(const Task<Real>& task, const SortedGrid& grid) {
+  if (!task.warm || !AllWithin(task.warm_potential, task.n, kLargestPrice * grid.scale)) return {};
+  std::vector<int> row_of(task.n, kNobody), rows(task.n);
+  for (int row = 0; row < task.n; ++row) {
+    const int column = task.warm_index[row];
+    if (column < 0 || column >= task.n || row_of[column] != kNobody) return {};
+    row_of[column] = row;
+  }
+  for (int j = 0; j < task.n; ++j) rows[j] = row_of[grid.order[j]];
+  return rows;
 }
+
+template <typename Real>
+Outcome Report(const Task<Real>& task, const SortedGrid& grid, const std::vector<int>& rows,
+               const Market& market, bool ok) {
+  const double least = market.LeastPrice();
+  for (int i = 0; ok && i < task.n; ++i) {
+    task.index[rows[i]] = grid.order[market.column_of[i]];
+    task.potential[grid.order[i]] = static_cast<Real>((market.price[i] - least) * grid.scale);
+  }
+  return {ok, static_cast<int32_t>(std::min<int64_t>(market.steps, INT32_MAX))};
+}
+
+template <typename Real>
+Outcome CoupleInSpace(const Task<Real>& task, Cloud points) {
+  if (!Standardise(points)) return {false, 0};
+  const SortedGrid& grid = Sorted(ReadCloud(task.grid, task.n, task.d));
+  // Rows in the order of their columns lie near their neighbours, so they need no sorting.
+  if (const std::vector<int> rows = HintedRows(task, grid); !rows.empty()) {
+    const Cloud sorted = Reordered(points, rows);
+    Market market(sorted, grid.points);
+    for (int j = 0; j < task.n; ++j) {
+      market.tree.SetPrice(j, task.warm_potential[grid.order[j]] / grid.scale);
+      market.row_of[j] = market.column_of[j] = j;
+    }
+    if (IsPromising(market) && SolveWarm(market)) return Report(task, grid, rows, market, true);
+  }
+  const std::vector<int> rows = SpatialOrder(IntoBall(points));
+  const Cloud sorted = Reordered(points, rows);
+  Market market(sorted, grid.points);
+  return Report(task, grid, rows, market, SolveCold(market));
+}
+
+template <typename Real>
+std::vector<int> Ascending(const Real* values, int n) {
+  std::vector<int> order(n);
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [=](int a, int b) { return values[a] < values[b]; });
+  return order;
+}
+
+// On a line the optimum is monotone, and the potential's slope runs between successive points.
+template <typename Real>
+Outcome CoupleOnLine(const Task<Real>& task, Cloud points) {
+  const int n = task.n, middle = n / 2;
+  const std::vector<int> rows = Ascending(task.points, n), columns = Ascending(task.grid, n);
+  for (int k = 0; k < n; ++k) task.index[rows[k]] = columns[k];
+  if (!Standardise(points)) return {true, n};
+  // Summing outwards from the median keeps outliers out of the other points' sums.
+  for (const int step : {-1, 1}) {
+    double sum = 0;
+    for (int k = middle + step; k >= 0 && k < n; k += step) {
+      const double slope = (*points[rows[k]] + *points[rows[k - step]]) / 2;
+      sum += slope * (double{task.grid[columns[k]]} - task.grid[columns[k - step]]);
+      task.potential[columns[k]] = static_cast<Real>(sum);
+    }
+  }
+  return {true, n};
+}
+
 }  // namespace
 
 template <typename Real>
-Outcome Couple(const Task<Real>& t) {
-  const int n = t.n, d = t.d;
-  std::iota(t.index, t.index + n, 0);
-  std::fill_n(t.potential, n, Real(0));
-  for (int i = 0; i < n * d; ++i)
-    if (!std::isfinite(t.points[i]) || !std::isfinite(t.grid[i])) return {false, 0};
-  Reals z(t.points, t.points + n * d), g(n * d), x(n), norm(n);
-  for (int k = 0; k < d; ++k) {
-    for (int i = 0; i < n; ++i) x[i] = z[i * d + k];
-    const double centre = Median(x);
-    for (int i = 0; i < n; ++i) norm[i] = std::hypot(norm[i], z[i * d + k] -= centre);
+Outcome Couple(const Task<Real>& task) {
+  std::iota(task.index, task.index + task.n, 0);
+  std::fill_n(task.potential, task.n, Real{0});
+  const size_t size = static_cast<size_t>(task.n) * task.d;
+  if (size == 0 || !AllWithin(task.points, size, INFINITY)) return {false, 0};
+  if (!AllWithin(task.grid, size, kLargestPrice)) return {false, 0};
+  try {
+    StopIfInterrupted();
+    // Identical points cost the same however they are assigned.
+    if (std::equal(task.points + task.d, task.points + size, task.points)) return {true, 0};
+    const Cloud points = ReadCloud(task.points, task.n, task.d);
+    const Outcome outcome = task.d == 1 ? CoupleOnLine(task, points) : CoupleInSpace(task, points);
+    if (outcome.ok) OrderTies(points, task.n_origin, task.index);
+    return outcome;
+  } catch (const std::exception&) {  // Interrupted, or out of memory.
+    return {false, 0};
   }
-  norm.erase(std::remove(norm.begin(), norm.end(), 0.0), norm.end());
-  const double scale = norm.empty() ? 1 : 2 * Median(norm);
-  for (double& c : z) c /= scale;
-  Ints order(n), place(n);
-  std::iota(order.begin(), order.end(), 0);
-  std::shuffle(order.begin(), order.end(), std::mt19937(0));
-  for (int j = 0; j < n; ++j) {
-    place[order[j]] = j;
-    std::copy_n(t.grid + order[j] * d, d, &g[j * d]);
-  }
-  Dense s(n, d, z.data(), g.data());
-  bool ok = t.warm;
-  for (int j = 0; j < n && ok; ++j) ok = std::abs(s.v[j] = t.warm_potential[order[j]]) < 1e3;
-  if (!ok || !s.Solve()) {
-    s = Dense(n, d, z.data(), g.data());
-    ColdStart(s, g.data());
-    if (!s.Solve()) return {false, 0};
-  }
-  for (int i = 0; i < n; ++i) t.index[i] = order[s.column_of[i]], t.potential[i] = s.v[place[i]];
-  auto less = [&](int a, int b) {
-    const Real *p = t.points + a * d, *q = t.points + b * d;
-    return std::lexicographical_compare(p, p + d, q, q + d);
-  };
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), less);
-  for (int a = 0, b; a < n; a = b) {
-    for (b = a; b < n && !less(order[a], order[b]); ++b) place[b] = t.index[order[b]];
-    std::sort(&place[a], place.data() + b);
-    for (int k = a; k < b; ++k) t.index[order[k]] = place[k];
-  }
-  for (int i = 0, next = n - t.n_origin; i < n; ++i)
-    if (t.index[i] >= n - t.n_origin) t.index[i] = next++;
-  return {true, int32_t(s.steps)};
 }
 
 template Outcome Couple(const Task<float>&);
 template Outcome Couple(const Task<double>&);
+
 }  // namespace jaxvarma

@@ -1,7 +1,6 @@
 // The exact coupling of one set of points to one grid. Knows nothing of XLA.
 #pragma once
 
-#include <atomic>
 #include <cstdint>
 
 namespace jaxvarma {
@@ -24,11 +23,8 @@ struct Outcome {
   int32_t steps;
 };
 
-// Never throws. Gives up with ok = false while `interruptions` is positive.
+// Never throws. Gives up with ok = false when interrupted.
 template <typename Real>
 Outcome Couple(const Task<Real>& task);
-
-inline std::atomic<int> interruptions{0};
-inline bool Interrupted() { return interruptions.load(std::memory_order_relaxed) > 0; }
 
 }  // namespace jaxvarma

@@ -4,13 +4,10 @@
 #include <vector>
 
 #include "coupling.h"
+#include "interruption.h"
 #include "xla/ffi/api/ffi.h"
 
-#ifdef _WIN32
-#define JAXVARMA_EXPORT extern "C" __declspec(dllexport)
-#else
 #define JAXVARMA_EXPORT extern "C" __attribute__((visibility("default")))
-#endif
 
 namespace jaxvarma {
 namespace {
@@ -111,7 +108,8 @@ using Result = ffi::Result<ffi::AnyBuffer>;
 ffi::Future Assign(ffi::ThreadPool pool, ffi::AnyBuffer points, ffi::AnyBuffer grid,
                    ffi::AnyBuffer warm_potential, ffi::AnyBuffer warm_index, ffi::AnyBuffer warm,
                    Result index, Result potential, Result ok, Result steps, int32_t n_origin) {
-  const Operands in{points, grid, warm_potential, warm_index, warm, *index, *potential, *ok, *steps};
+  const Operands in{points, grid, warm_potential, warm_index, warm,
+                    *index, *potential, *ok, *steps};
   if (points.element_type() == ffi::F64) return Run<double>(pool, in, n_origin);
   if (points.element_type() == ffi::F32) return Run<float>(pool, in, n_origin);
   return Finished(ffi::Error::InvalidArgument("The coupling kernel takes float32 or float64."));
