@@ -34,6 +34,9 @@ _MIXTURE_COVARIANCES: dict[int, list[ArrayLike]] = {
     ],
 }
 
+# Up to this many degrees of freedom, a χ² draw is a sum of squares.
+_MAX_SQUARES = 30
+
 _Floats = NDArray[np.float64]
 
 
@@ -43,14 +46,14 @@ class Law:
     """A law of innovations with mean zero, as a pytree. Build one with a class method.
 
     Every law here is a mixture of components `center + root u`, with u standard normal, which a
-    slant may skew and a χ² divisor may give heavy tails.
+    slant may skew (if there is only one) and a χ² divisor may give heavy tails.
     """
 
     _weights: _Floats
     _centers: _Floats
     _roots: _Floats
     _slant: _Floats | None = None  # Acts on u.
-    _df: float | None = None
+    _df: float | None = dataclasses.field(default=None, metadata={"static": True})
     _outlier: _Floats | None = None
     _every: int | None = None
 
@@ -140,16 +143,20 @@ class Law:
     def sample(self, key: jax.Array, n: int) -> jax.Array:
         """n independent draws, shape (n, d)."""
         (components, d), n = self._centers.shape, as_count(n, "n")
-        normal_key, skew_key, tail_key, component_key = jax.random.split(key, 4)
-        u = jax.random.normal(normal_key, (n, d))
+        df = self._df
+        squares = int(df) if df is not None and df in range(_MAX_SQUARES + 1) else 0
+        # Each call to a generator takes seconds to compile, so one Gaussian draw serves for all.
+        noise = jax.random.normal(key, (n, d + 1 + squares))
+        u, chooser, tail = noise[:, :d], noise[:, d], noise[:, d + 1 :]
         if self._slant is not None:
-            kept = jax.random.normal(skew_key, (n,)) < (u * self._slant).sum(axis=1)
-            u = jnp.where(kept[:, None], u, -u)
-        if self._df is not None:
-            u = u * jnp.sqrt(self._df / jax.random.chisquare(tail_key, self._df, (n, 1)))
+            u = jnp.where((chooser < (u * self._slant).sum(axis=1))[:, None], u, -u)
+        if squares:
+            u = u / jnp.sqrt((tail**2).mean(axis=1, keepdims=True))
+        elif df is not None:
+            u = u / jnp.sqrt(jax.random.chisquare(jax.random.fold_in(key, 2**31), df, (n, 1)) / df)
         centers, roots = jnp.asarray(self._centers), jnp.asarray(self._roots)
         if components > 1:
-            chosen = jax.random.categorical(component_key, jnp.log(self._weights), shape=(n,))
+            chosen = (special.ndtr(chooser)[:, None] > jnp.cumsum(self._weights)[:-1]).sum(axis=1)
             centers, roots = centers[chosen], roots[chosen]
         return centers + (roots * u[:, None]).sum(axis=2)
 
@@ -164,8 +171,8 @@ class Law:
         if df is None:
             terms = -squared / 2 - d / 2 * math.log(2 * math.pi)
         else:
-            terms = special.gammaln((df + d) / 2) - special.gammaln(df / 2)
-            terms -= d / 2 * jnp.log(df * math.pi) + (df + d) / 2 * jnp.log1p(squared / df)
+            terms = -(df + d) / 2 * jnp.log1p(squared / df) - d / 2 * math.log(df * math.pi)
+            terms += math.lgamma((df + d) / 2) - math.lgamma(df / 2)
         if self._slant is not None and df is None:
             terms += math.log(2) + special.log_ndtr(u @ self._slant)
         elif self._slant is not None and df is not None:

@@ -1,0 +1,198 @@
+"""Reweighted multivariate least trimmed squares (Croux and Joossens, 2008), for a VAR."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from scipy import special
+
+from jaxvarma._arrays import full_precision, namespace
+from jaxvarma._estimation.design import Sample, as_sample, make_design
+from jaxvarma._estimation.estimate import Estimate, Status, first_failure
+from jaxvarma._estimation.instruments import scale_rows
+from jaxvarma._estimation.linear import pin, solve_positive
+from jaxvarma._estimation.log_det import Minimum, evaluate, least_squares, minimise
+
+STARTS = 500
+_FINALISTS = 10
+_SCREENING_STEPS = 2
+_SCREENING_ROWS = 300
+_SCREENING_BISECTIONS = 10
+_MAX_STEPS = 100
+_TRIMMED = 0.25
+_REJECTED = 0.01
+
+
+def rmlts(
+    x: ArrayLike,
+    order: int | tuple[int, int],
+    *,
+    intercept: bool = False,
+    conditional: bool = False,
+    exog: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    key: jax.Array | None = None,
+) -> Estimate:
+    """Fit a VAR to the three quarters of the rows that fit best, then to all that fit that well.
+
+    As in FAST-LTS, 500 random starts take two concentration steps on a subsample, and the best
+    ten converge on all rows. Least squares then refits the rows within the χ² quantile of 0.99.
+    `sigma` is their covariance, scaled to be consistent for a Gaussian law.
+
+    Args:
+        x: The series, shape (n, d), oldest row first.
+        order: p or (p, 0). Static.
+        intercept: As in `qmle`.
+        conditional: As in `qmle`.
+        exog: As in `qmle`. A dummy that marks under a quarter of the rows may be trimmed away,
+            which gives `Status.SINGULAR`.
+        mask: As in `qmle`. It restricts the refit; the unrestricted model chooses the rows.
+        key: Draws the starts; they are fixed by default.
+    """
+    sample = as_sample(x, order, intercept, conditional, exog, mask)
+    (p, q), d, rows = sample.order, sample.x.shape[1], sample.rows
+    if q:
+        raise ValueError(
+            f"RMLTS fits a VAR, but the order {sample.order} has an MA part. Use t_qmle "
+            "(method 't') or a rank method, or set q = 0."
+        )
+    minimal = (p + 1) * d + sample.intercept + (0 if sample.exog is None else sample.exog.shape[1])
+    if _kept(rows) <= minimal:
+        raise ValueError(
+            f"RMLTS keeps {_kept(rows)} of {rows} rows, but this model needs more than {minimal}. "
+            "Lower the order or add rows."
+        )
+    screened = screening_rows(rows, minimal)
+    if key is None:
+        # Constants, so that the usual call compiles no random number generator.
+        draws = np.random.RandomState(0).random_sample(rows + STARTS * screened)
+    else:
+        draws = jax.random.uniform(key, (rows + STARTS * screened,))
+    xp = namespace(draws)
+    subsets = xp.argsort(draws[rows:].reshape(STARTS, screened)) < minimal
+    return _fit(sample, xp.argsort(draws[:rows])[:screened], subsets)
+
+
+def screening_rows(rows: int, columns: int) -> int:
+    """The size of the subsample on which the starts compete."""
+    return min(rows, max(_SCREENING_ROWS, 10 * columns))
+
+
+@jax.jit
+@full_precision
+def _fit(sample: Sample, subsample: jax.Array, subsets: jax.Array) -> Estimate:
+    design = make_design(sample)
+    regressors, (rows, d) = design.regressors(design.y), design.y.shape
+    table = jnp.concatenate([regressors, design.y], axis=1)
+    finalists = _screen(table[subsample], subsets.astype(table.dtype), d)
+    maps, log_dets, steps, settled = _converge(table, finalists)
+    distances = _distances(table, maps[jnp.argmin(log_dets)][None])[0]
+    cutoff = _consistency(_TRIMMED, d) * float(special.chdtri(d, _REJECTED))
+    weights = (distances <= cutoff).astype(table.dtype)
+    weights = weights / weights.mean()
+
+    root = jnp.sqrt(weights)
+    beta = least_squares(scale_rows(design.y, root), scale_rows(regressors, root)).ravel()
+    if design.restricted:
+        found = minimise(design, jnp.where(design.free, beta, 0), weights)
+    else:
+        found = Minimum(evaluate(design, beta, weights), jnp.int32(Status.OK), jnp.int32(0))
+    z, factor = found.point.z, _consistency(_REJECTED, d)
+    # One factor restores the trimmed variance, and one pays for choosing rows by their residuals.
+    inflation = jnp.diag(design.free.astype(z.dtype)) * factor**2 * weights.max()
+    cov = solve_positive(pin(found.point.information, design.free), inflation)
+    status = first_failure(
+        (~jnp.isfinite(log_dets).any(), Status.SINGULAR),
+        (~settled, Status.NOT_CONVERGED),
+        (True, found.status),
+    )
+    sigma = factor * scale_rows(z, weights).T @ z / rows
+    return design.report(found.point.beta, cov, z, status, steps, sigma)
+
+
+def _kept(rows: int) -> int:
+    return int((1 - _TRIMMED) * rows) + 1
+
+
+def _consistency(share: float, d: int) -> float:
+    """The factor by which a Gaussian covariance shrinks when its outer `share` is cut off."""
+    return (1 - share) / float(special.chdtr(d + 2, special.chdtri(d, share)))
+
+
+def _regress(table: jax.Array, weights: jax.Array, d: int) -> tuple[jax.Array, jax.Array]:
+    """Least squares of the last d columns on the others, for each row of weights.
+
+    Returns the maps from a row of the table to its whitened residual, shape (starts, d, columns),
+    and the log determinants of the residual covariances, infinite for a singular subset.
+    """
+    moments = jnp.einsum("st,ti,tj->sij", weights, table, table)
+    moments = moments / weights.sum(axis=1)[:, None, None]
+    columns = table.shape[1]
+    identity = jnp.broadcast_to(jnp.eye(columns, dtype=table.dtype), moments.shape)
+
+    # Cholesky's elimination, written out: on a CPU, jaxlib splits a LAPACK batch this large over
+    # threads that then wait for each other, and two such calls at once can deadlock.
+    def eliminate(rest: jax.Array, j: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+        pivot = rest[:, j, j]
+        row = rest[:, j] / jnp.sqrt(pivot)[:, None]
+        return rest - row[:, :columns, None] * row[:, None], (row[:, columns:], pivot)
+
+    augmented = jnp.concatenate([moments, identity], axis=2)
+    _, (maps, pivots) = jax.lax.scan(eliminate, augmented, jnp.arange(columns))
+    floor = 30 * jnp.finfo(table.dtype).eps * jnp.diagonal(moments, axis1=1, axis2=2).T
+    log_dets = jnp.where((pivots > floor).all(axis=0), jnp.log(pivots[-d:]).sum(axis=0), jnp.inf)
+    return maps[-d:].swapaxes(0, 1), log_dets
+
+
+def _distances(table: jax.Array, maps: jax.Array) -> jax.Array:
+    """Squared Mahalanobis residuals, shape (starts, rows)."""
+    return sum((maps[:, i] @ table.T) ** 2 for i in range(maps.shape[1]))  # type: ignore[return-value]
+
+
+def _trim(distances: jax.Array, bisections: int) -> jax.Array:
+    """Weight 1 on each start's nearest rows; rows in the last bracket share what weight is left.
+
+    Bisection on the cut-off is many times faster than sorting.
+    """
+    kept = _kept(distances.shape[1])
+    squashed = distances / (distances + 4)
+
+    def below(cut: jax.Array) -> jax.Array:
+        return (squashed < cut).astype(distances.dtype)
+
+    def bisect(low: jax.Array, width: jax.Array) -> tuple[jax.Array, None]:
+        too_few = below(low + width).sum(axis=1, keepdims=True) <= kept
+        return jnp.where(too_few, low + width, low), None
+
+    widths = jnp.asarray(0.5 ** np.arange(1, bisections + 1), distances.dtype)
+    low, _ = jax.lax.scan(bisect, jnp.zeros_like(distances[:, :1]), widths)
+    inside = below(low)
+    edge = (squashed <= low + widths[-1]) - inside
+    missing = kept - inside.sum(axis=1, keepdims=True)
+    return inside + edge * missing / jnp.maximum(edge.sum(axis=1, keepdims=True), 1)
+
+
+def _screen(table: jax.Array, subsets: jax.Array, d: int) -> jax.Array:
+    """The maps of the starts that look best after a few concentration steps."""
+
+    def concentrate(maps: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+        return _regress(table, _trim(_distances(table, maps), _SCREENING_BISECTIONS), d)
+
+    maps, _ = _regress(table, subsets, d)
+    maps, log_dets = jax.lax.scan(concentrate, maps, length=_SCREENING_STEPS)
+    return maps[jnp.argsort(log_dets[-1])[:_FINALISTS]]
+
+
+def _converge(table: jax.Array, maps: jax.Array) -> tuple[jax.Array, ...]:
+    """Concentrate until no determinant falls: maps, log determinants, steps, and whether so."""
+
+    def concentrate(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        maps, log_dets, step, _ = state
+        weights = _trim(_distances(table, maps), 23)
+        new_maps, new_log_dets = _regress(table, weights, maps.shape[1])
+        fell = new_log_dets < log_dets
+        maps = jnp.where(fell[:, None, None], new_maps, maps)
+        return maps, jnp.minimum(new_log_dets, log_dets), step + 1, ~fell.any()
+
+    first = (maps, jnp.full(len(maps), jnp.inf, table.dtype), jnp.int32(0), jnp.array(False))
+    return jax.lax.while_loop(lambda s: ~s[3] & (s[2] < _MAX_STEPS), concentrate, first)

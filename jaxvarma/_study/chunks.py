@@ -1,0 +1,170 @@
+"""Running replications: a chunk at a time, mapped with vmap and sharded over every device."""
+
+import collections
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxvarma._arrays import as_count
+from jaxvarma._estimation.rmlts import STARTS, rmlts, screening_rows
+from jaxvarma._study.experiment import Experiment
+from jaxvarma._study.methods import Fits, Stage
+from jaxvarma._transport import kernel
+from jaxvarma._transport.exact import Exact
+
+_AXIS = "replications"
+# A CPU gains nothing from wide batches: they leave its cache, and wait for their slowest lane.
+_CPU_LANES, _CPU_BYTES = 8, 64 * 2**20
+_ACCELERATOR_LANES, _ACCELERATOR_BYTES = 1024, 8 * 2**30
+# On a CPU, jaxlib's FFT and its larger LAPACK batches hand work to XLA's thread pool and block
+# until it is done. Once every thread of the pool blocks so, none is left to work. Programs that
+# may hold such a call therefore take turns.
+_BLOCKING_PROGRAM = threading.Lock()
+_LAPACK_SPLITS_AT = 200_000  # Operations in one batch.
+
+
+def choose_chunk_size(experiment: Experiment, replications: int, requested: int | None) -> int:
+    """The replications in one call: a multiple of the number of devices that fits their memory."""
+    devices = jax.device_count()
+    if requested is not None:
+        return -(-min(as_count(requested, "chunk_size", 1), replications) // devices) * devices
+    lanes, budget = _CPU_LANES, _CPU_BYTES
+    if jax.default_backend() != "cpu":
+        memory = jax.local_devices()[0].memory_stats() or {}
+        lanes = min(_ACCELERATOR_LANES, -(-replications // devices))
+        budget = memory.get("bytes_limit", _ACCELERATOR_BYTES) // 2
+    needed = max(_bytes_per_lane(experiment, stage) for stage in experiment.plan.stages)
+    return max(1, min(lanes, budget // needed)) * devices
+
+
+def check_stages(experiment: Experiment, size: int) -> None:
+    """Trace a chunk without compiling it, so that a bad option of any method raises at once."""
+    _run_stages(experiment, _place(np.zeros(size, np.int32)), _map_lanes.eval_shape)
+
+
+def run_chunk(experiment: Experiment, first: int, size: int, stop: int) -> dict[str, Fits]:
+    """Each method's fits of replications first … min(first + size, stop) - 1, on every host."""
+    indices = np.arange(first, first + size, dtype=np.int32)
+    fits = _run_stages(experiment, _place(np.where(indices < stop, indices, -1)), _map_lanes)
+    if jax.process_count() > 1:
+        fits = multihost_utils.process_allgather(fits, tiled=True)
+    return {
+        label: Fits(*(np.asarray(field)[: stop - first, row] for field in fits[position]))
+        for label, (position, row) in experiment.plan.places.items()
+    }
+
+
+def run_chunks(
+    experiment: Experiment, first: int, size: int, stop: int
+) -> Iterator[dict[str, Fits]]:
+    """The chunks from replication `first` to `stop`, in order."""
+    starts, workers = range(first, stop, size), _workers()
+    # The first chunk compiles, which only one thread should do.
+    alone = 1 if workers > 1 else len(starts)
+    for start in starts[:alone]:
+        yield run_chunk(experiment, start, size, stop)
+    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def work(start: int) -> dict[str, Fits]:
+        with jax.enable_x64(x64):  # The caller's setting may be local to its thread.
+            return run_chunk(experiment, start, size, stop)
+
+    pending: collections.deque[Future[dict[str, Fits]]] = collections.deque()
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            for start in starts[alone:]:
+                pending.append(pool.submit(work, start))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except KeyboardInterrupt:
+            with kernel.interrupted():
+                pool.shutdown(cancel_futures=True)
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _workers() -> int:
+    """Chunks in flight. Outside the couplings a fit is serial, so each core gets its own."""
+    if jax.default_backend() != "cpu" or jax.process_count() > 1:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, (cores or 1) // jax.device_count())
+
+
+def _mesh() -> Mesh | None:
+    return Mesh(np.array(jax.devices()), (_AXIS,)) if jax.device_count() > 1 else None
+
+
+def _place(indices: np.ndarray) -> Any:
+    if (mesh := _mesh()) is None:
+        return indices
+    sharding = NamedSharding(mesh, PartitionSpec(_AXIS))
+    return jax.make_array_from_callback(indices.shape, sharding, indices.__getitem__)
+
+
+def _run_stages(experiment: Experiment, indices: Any, call: Callable[..., Any]) -> list[Fits]:
+    """Stages are compiled apart, so that a new law or method leaves the others' programs valid."""
+    mesh = _mesh()
+
+    def run(function: Callable[..., Any], may_block: bool, *arguments: Any) -> Any:
+        if not may_block:
+            return call(function, mesh, *arguments)
+        with _BLOCKING_PROGRAM:
+            return jax.block_until_ready(call(function, mesh, *arguments))
+
+    simulator = experiment.simulator
+    x = run(simulator, simulator.sampler is not None, indices, None, experiment.source)
+    done: list[tuple[Fits, Any]] = []
+    for stage in experiment.plan.stages:
+        start = None if stage.start is None else done[stage.start][1]
+        may_block = _may_block(experiment, stage, len(indices))
+        done.append(run(stage.program, may_block, x, start, stage.traced))
+    return [fits for fits, _ in done]
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _map_lanes(
+    function: Callable[..., Any], mesh: Mesh | None, lanes: Any, starts: Any, shared: Any
+) -> Any:
+    mapped = jax.vmap(function, in_axes=(0, 0, None))
+    if mesh is not None:
+        # Each device runs its own loops, and waits for no other.
+        split = PartitionSpec(_AXIS)
+        specs = (split, split, PartitionSpec())
+        mapped = jax.shard_map(mapped, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
+    return mapped(lanes, starts, shared)
+
+
+def _may_block(experiment: Experiment, stage: Stage, size: int) -> bool:
+    """False only for a built-in method that has no FFT and factorises nothing but small matrices."""
+    options, d = dict(stage.program.options or ()), experiment.model.ar.shape[-1]
+    if not options or "score" in options or options.get("recipe") == "paper":
+        return True
+    exog = stage.traced.get("exog")
+    parameters = d * (sum(experiment.order) * d + 1 + (0 if exog is None else np.shape(exog)[-1]))
+    return 2 * size * max(1, len(stage.scores)) * parameters**3 >= _LAPACK_SPLITS_AT
+
+
+def _bytes_per_lane(experiment: Experiment, stage: Stage) -> int:
+    """A generous count of the largest arrays that one replication holds at once."""
+    (p, q), d, n = experiment.order, experiment.model.ar.shape[-1], experiment.simulator.n
+    columns = (p + q + 1) * d + 1
+    numbers = 16 * (n + experiment.simulator.burn_in) * columns * (d * d if q else 1)
+    numbers += 16 * (columns * d) ** 2
+    if stage.program.estimator is rmlts:
+        numbers += 4 * STARTS * screening_rows(n, columns)
+    uses_kernel = isinstance(stage.traced.get("solver", Exact()), Exact) and kernel.available()
+    if "grid" in stage.traced and not (uses_kernel and jax.default_backend() == "cpu"):
+        numbers += 3 * n * min(n, 4096)
+    return numbers * max(1, len(stage.scores)) * experiment.model.ar.dtype.itemsize
