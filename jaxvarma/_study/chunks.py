@@ -147,7 +147,7 @@ def _map_lanes(
 
 
 def _may_block(experiment: Experiment, stage: Stage, size: int) -> bool:
-    """False only for a built-in method that has no FFT and factorises nothing but small matrices."""
+    """False only for a built-in method that has no FFT and factorises only small matrices."""
     options, d = dict(stage.program.options or ()), experiment.model.ar.shape[-1]
     if not options or "score" in options or options.get("recipe") == "paper":
         return True
