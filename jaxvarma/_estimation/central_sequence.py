@@ -43,21 +43,20 @@ def central_sequence(
     """
     x = as_rows(x, "x")
     check_model(model, x.shape[1])
-    grid, table = grid_and_table(x, len(x), grid, score, solver, whitened=False)
+    grid = checked_grid(grid, solver, *x.shape)
+    table = score_table(score, grid, whitened=False).astype(x.dtype)
     model, x, table = guard_derivative(solver, (model, x, table))
     scores = couple(residuals(model, x), grid, solver, table=table).scores
     assert scores is not None
     return sum_over_lags(model, *jnp.split(scores, 2, axis=1), last_lag(truncation, len(x)))
 
 
-def grid_and_table(
-    x: jax.Array, n: int, grid: Grid | None, score: ScoreLike, solver: Solver, *, whitened: bool
-) -> tuple[Grid, jax.Array]:
-    """Check the options that every rank statistic takes, for n residuals of the series x."""
+def checked_grid(grid: Grid | None, solver: Solver, n: int, d: int) -> Grid:
+    """Check the options that every rank statistic takes, for n residuals in d series."""
     check_solver(solver)
-    grid = make_grid(n, x.shape[1]) if grid is None else grid
-    check_grid(grid, n, x.shape[1])
-    return grid, score_table(score, grid, whitened=whitened).astype(x.dtype)
+    grid = make_grid(n, d) if grid is None else grid
+    check_grid(grid, n, d)
+    return grid
 
 
 def last_lag(truncation: int | None, n: int) -> int:

@@ -56,7 +56,7 @@ def default_recipe(
     grid: Grid,
     solver: Solver,
     table: jax.Array,
-    shifts: jax.Array,
+    shifts: jax.Array | None,
     iterations: jax.Array,
 ) -> Estimate:
     """Solve the rank equations from `start`, in at most `iterations` trial steps."""
@@ -68,7 +68,9 @@ def default_recipe(
     )
     z = design.residuals(beta)
     ranking, warm = prepare_ranking(z, grid, solver, table, shifts)
-    last = _search(*jax.lax.stop_gradient((design, ranking, beta, warm)), iterations)
+    last = _search(
+        *jax.lax.stop_gradient((design, ranking, beta, warm)), iterations, solver._smooth
+    )
     best, parameters = last.best, design.free.sum()
     # At the true parameter Q averages `parameters`: a point below that is as near to a root.
     enough = _smooth_tolerance(beta) ** 0.5 if solver._smooth else jnp.maximum(parameters, 2)
@@ -118,9 +120,14 @@ def _smooth_tolerance(beta: jax.Array) -> float:
 
 
 def _search(
-    design: Design, ranking: Ranking, start: jax.Array, warm: WarmStart, iterations: jax.Array
+    design: Design,
+    ranking: Ranking,
+    start: jax.Array,
+    warm: WarmStart,
+    iterations: jax.Array,
+    smooth: bool,
 ) -> _Search:
-    free, smooth = design.free, ranking.solver._smooth
+    free = design.free
     tolerance = _smooth_tolerance(start) if smooth else _STEP_FUNCTION_TOLERANCE * free.sum()
 
     def advance(search: _Search) -> _Search:

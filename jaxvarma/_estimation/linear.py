@@ -1,12 +1,17 @@
 """Small dense linear algebra. A singular matrix gives NaN, which ends as a status."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy import linalg
 
 
-def inverse_root(matrix: jax.Array) -> jax.Array:
+def inverse_root(matrix: Any) -> Any:
     """The lower triangular W with W M W' = I. Rescaling M's variables rescales W's columns."""
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.inv(np.linalg.cholesky(matrix))
     root = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
     return linalg.solve_triangular(root, jnp.eye(len(matrix), dtype=matrix.dtype), lower=True)
 
@@ -36,7 +41,7 @@ def sandwich(slope: jax.Array, variance: jax.Array, free: jax.Array) -> jax.Arra
     return inverse @ jnp.where(free & free[:, None], variance, 0) @ inverse.T
 
 
-def covariance(rows: jax.Array) -> jax.Array:
+def covariance(rows: Any) -> Any:
     """The covariance of the rows of an (n, d) array, with divisor n."""
     centred = rows - rows.mean(axis=0)
     return centred.T @ centred / len(rows)

@@ -5,14 +5,15 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxvarma._arrays import as_count
-from jaxvarma._estimation.central_sequence import grid_and_table, last_lag
+from jaxvarma._estimation.adaptive import cell_table
+from jaxvarma._estimation.central_sequence import checked_grid, last_lag
 from jaxvarma._estimation.default_recipe import default_recipe
 from jaxvarma._estimation.design import Sample, as_sample
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.implicit import guard_derivative
 from jaxvarma._estimation.paper_recipe import paper_recipe
 from jaxvarma._estimation.qmle import fit_qmle
-from jaxvarma._estimation.scores import ScoreLike
+from jaxvarma._estimation.scores import ScoreLike, score_table
 from jaxvarma._estimation.slope import draw_shifts
 from jaxvarma._process.model import Varma, check_model
 from jaxvarma._transport.exact import Exact
@@ -65,16 +66,18 @@ def r_estimate(
     sample = as_sample(x, order, intercept, conditional, exog, mask)
     _check_recipe(recipe, sample, truncation)
     (_, d), rows = sample.x.shape, sample.rows
-    grid, table = grid_and_table(sample.x, rows, grid, score, solver, whitened=recipe == "default")
+    grid = checked_grid(grid, solver, rows, d)
+    adaptive = recipe == "default" and isinstance(score, str) and score == "adaptive"
+    table = cell_table(grid) if adaptive else score_table(score, grid, whitened=recipe == "default")
     given = None if start is None else _as_start(start, sample)
-    sample, given, table = guard_derivative(solver, (sample, given, table))
+    sample, given, table = guard_derivative(solver, (sample, given, table.astype(sample.x.dtype)))
     first = fit_qmle(sample) if given is None else given
     if recipe == "paper":
         steps = _PAPER_STEPS if iterations is None else as_count(iterations, "iterations")
         return paper_recipe(sample, first, grid, solver, table, steps, last_lag(truncation, rows))
     limit = _MAX_SMOOTH_STEPS if solver._smooth else _MAX_EXACT_STEPS
     steps = limit if iterations is None else as_count(iterations, "iterations")
-    shifts = draw_shifts(key, rows, d, sample.x.dtype)
+    shifts = None if adaptive else draw_shifts(key, rows, d, sample.x.dtype)
     return default_recipe(sample, first, grid, solver, table, shifts, np.int32(steps))
 
 

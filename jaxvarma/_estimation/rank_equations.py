@@ -1,28 +1,32 @@
 """The estimating equations of the default recipe, which the rank tests share."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from jaxvarma._estimation.adaptive import AdaptiveScores, learn_scores, quantile_knots
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
 from jaxvarma._estimation.linear import covariance, inverse_root
 from jaxvarma._estimation.scatter import Whitening, robust_whitening
-from jaxvarma._estimation.scores import FixedScores
-from jaxvarma._estimation.slope import probe, regress_on_shifts
+from jaxvarma._estimation.slope import measure_slope
 from jaxvarma._process.filters import apply_ratio, lagged
 from jaxvarma._transport.grid import Grid
-from jaxvarma._transport.solver import Solver, WarmStart
+from jaxvarma._transport.solver import Solver, WarmStart, cold_start
 
 
-class Scores(Protocol):
-    """A pytree that turns whitened residuals y and their rows of `table` into (a, b)."""
+class RankScores(NamedTuple):
+    """Scores that are read off the table [a b], shape (n, 2 d), through a coupling."""
 
-    @property
-    def table(self) -> jax.Array: ...
+    grid: Grid
+    solver: Solver
+    table: jax.Array
 
-    def __call__(self, y: jax.Array, values: jax.Array) -> tuple[jax.Array, jax.Array]: ...
+    def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
+        found = self.solver._solve(y, self.grid, self.table, warm)
+        a, b = jnp.split(found.values, 2, axis=1)
+        return a, b, found.warm
 
 
 class Ranking(NamedTuple):
@@ -33,10 +37,8 @@ class Ranking(NamedTuple):
         precision: The inverse covariance of the starting residuals, for the intercept.
     """
 
-    grid: Grid
-    solver: Solver
     whitening: Whitening
-    scores: Scores
+    scores: RankScores | AdaptiveScores
     slope: jax.Array
     precision: jax.Array
 
@@ -47,7 +49,6 @@ class Scored(NamedTuple):
     a: jax.Array
     b: jax.Array
     warm: WarmStart
-    ok: jax.Array
 
 
 class Equations(NamedTuple):
@@ -59,28 +60,33 @@ class Equations(NamedTuple):
 
 
 def prepare_ranking(
-    z: jax.Array, grid: Grid, solver: Solver, table: jax.Array, shifts: jax.Array
+    z: jax.Array, grid: Grid, solver: Solver, table: jax.Array, shifts: jax.Array | None
 ) -> tuple[Ranking, WarmStart]:
-    """Whiten the starting residuals and measure the slope of their scores (NaN on failure)."""
-    whitening, d = robust_whitening(z), z.shape[1]
+    """Whiten the starting residuals and measure the slope of their scores (NaN on failure).
+
+    Adaptive scores have a slope in closed form: they take a `cell_table` and no shifts.
+    """
+    whitening, (n, d) = robust_whitening(z), z.shape
     y = whitening(z)
-    # Lagged scores stand in for innovations beside the exogenous regressors, so size them alike.
-    table = table / jnp.sqrt((table[:, d:] ** 2).mean())
-    probed = probe(y, shifts, grid, solver, table[:, :d])
-    scores, slope = FixedScores(table), regress_on_shifts(probed.ahead, probed.behind, shifts)
+    scores: RankScores | AdaptiveScores
+    if shifts is None:
+        cells, warm, *_ = solver._solve(y, grid, table, cold_start(n, y.dtype))
+        scores, slope = learn_scores(y, quantile_knots(y, cells))
+    else:
+        # Lagged scores stand in for innovations beside exogenous regressors, so size them alike.
+        scores = RankScores(grid, solver, table / jnp.sqrt((table[:, d:] ** 2).mean()))
+        slope, warm = measure_slope(y, shifts, grid, solver, scores.table[:, :d])
     slope = whitening.matrix.T @ slope @ whitening.matrix
     root = inverse_root(covariance(z))
-    return Ranking(grid, solver, whitening, scores, slope, root.T @ root), probed.warm
+    return Ranking(whitening, scores, slope, root.T @ root), warm
 
 
 def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart) -> Scored:
-    """Couple the whitened residuals, and map their scores back."""
+    """Score the whitened residuals, and map the scores back."""
     whitening = ranking.whitening
-    y = whitening(z)
-    found = ranking.solver._solve(y, ranking.grid, ranking.scores.table, warm)
-    a, b = ranking.scores(y, found.values)
+    a, b, warm = ranking.scores(whitening(z), warm)
     a, b = a - a.mean(axis=0), b - b.mean(axis=0)
-    return Scored(a @ whitening.matrix, b @ whitening.inverse.T, found.warm, found.ok)
+    return Scored(a @ whitening.matrix, b @ whitening.inverse.T, warm)
 
 
 def paired_instruments(

@@ -1,10 +1,12 @@
 """A robust scatter of residuals, and the whitening that follows from it."""
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 
+from jaxvarma._arrays import namespace
 from jaxvarma._estimation.linear import inverse_root
 
 T_DEGREES = 4
@@ -27,17 +29,19 @@ class Whitening(NamedTuple):
         return self.scatter @ self.matrix.T
 
 
-def robust_whitening(z: jax.Array) -> Whitening:
+def robust_whitening(z: Any) -> Whitening:
     """Reweight toward the t₄ M-estimate a fixed number of times: smooth in z, and enough."""
 
-    def reweight(now: Whitening, _: None) -> tuple[Whitening, None]:
+    def reweight(now: Whitening, _: object) -> Whitening:
         weights = 1 / (T_DEGREES + (now(z) ** 2).sum(axis=1))
         weights = weights / weights.sum()
         center = weights @ z
         scatter = (weights[:, None] * (z - center)).T @ (z - center)
-        return Whitening(center, inverse_root(scatter), scatter), None
+        return Whitening(center, inverse_root(scatter), scatter)
 
-    center = z.mean(axis=0)
-    spread = jnp.abs(z - center).mean(axis=0)
-    first = Whitening(center, jnp.diag(1 / spread), jnp.diag(spread**2))
-    return jax.lax.scan(reweight, first, length=_REWEIGHTINGS)[0]
+    xp, center = namespace(z), z.mean(axis=0)
+    spread = abs(z - center).mean(axis=0)
+    first = Whitening(center, xp.diag(1 / spread), xp.diag(spread**2))
+    if xp is np:
+        return functools.reduce(reweight, range(_REWEIGHTINGS), first)
+    return jax.lax.fori_loop(0, _REWEIGHTINGS, lambda step, now: reweight(now, step), first)

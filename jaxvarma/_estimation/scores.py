@@ -1,7 +1,7 @@
 """Scores: the two tables on the grid whose cross-covariances the estimator drives to zero."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -91,16 +91,6 @@ class Score:
 
 
 ScoreLike = str | Score | tuple[ScoreFunction, ScoreFunction]
-
-
-class FixedScores(NamedTuple):
-    """Scores that are read straight off the table [a b], shape (n, 2 d)."""
-
-    table: jax.Array
-
-    def __call__(self, y: jax.Array, values: jax.Array) -> tuple[jax.Array, jax.Array]:
-        d = y.shape[1]
-        return values[:, :d], values[:, d:]
 
 
 def van_der_waerden(levels: np.ndarray, d: int) -> np.ndarray:

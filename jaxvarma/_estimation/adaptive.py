@@ -1,0 +1,116 @@
+"""Scores learned from the residuals: an estimate of -∇log f by score matching.
+
+The score is a combination of gradient fields ∇ψ_j of the whitened residual y. Integration by
+parts turns its distance to -∇log f into E‖a‖² - 2 E div a, which needs no f and is quadratic in
+the coefficients. Two fields are elliptical, y and y / (4 + ‖y‖²), and are not penalised. The
+others are of the same heavy-tailed shape, each about one center-outward quantile, and a ridge
+shrinks them as far as a leave-one-out estimate of that distance advises.
+
+Learning works on NumPy arrays too, so that the summary's hint needs no compilation.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxvarma._arrays import namespace
+from jaxvarma._estimation.linear import covariance
+from jaxvarma._estimation.scatter import T_DEGREES
+from jaxvarma._transport.grid import Grid, make_grid
+from jaxvarma._transport.solver import WarmStart
+
+_MAX_KNOTS = 48
+_ROWS_PER_KNOT = 6
+# More rows than this would only cost memory: the coefficients are sharp by then.
+_MAX_LEARNING_ROWS = 20_000
+_RIDGES = 10.0 ** np.arange(-8, 2)
+# Ridges are averaged with weights exp(-n loss / this), which is steadier than picking the best.
+_TEMPERATURE = 16.0
+
+
+class AdaptiveScores(NamedTuple):
+    """a(y) = gaussian y + Σ_j weights_j (y - knots_j) / (widths_j + ‖y - knots_j‖²), and b = y."""
+
+    gaussian: Any
+    knots: Any
+    widths: Any
+    weights: Any
+
+    def field(self, y: Any) -> Any:
+        """a at each row of y."""
+        offsets, spreads = _offsets(y, self.knots, self.widths)
+        return y @ self.gaussian + ((self.weights / spreads)[:, :, None] * offsets).sum(axis=1)
+
+    def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
+        return self.field(y), y, warm
+
+
+def knot_count(n: int) -> int:
+    """How many knots n residuals can support."""
+    return min(_MAX_KNOTS, max(2, n // _ROWS_PER_KNOT))
+
+
+def cell_table(grid: Grid) -> jax.Array:
+    """Shape (n, knots): which cell of a coarser grid each grid point lies in."""
+    n, d = grid.points.shape
+    coarse, xp = make_grid(knot_count(n), d).points, namespace(grid.points)
+    nearest = ((coarse**2).sum(axis=1) - 2 * grid.points @ coarse.T).argmin(axis=1)
+    return xp.eye(len(coarse))[nearest]
+
+
+def quantile_knots(y: jax.Array, cells: jax.Array) -> jax.Array:
+    """A robust mean of the points coupled to each cell; the centre for an empty cell."""
+    weights = cells / (T_DEGREES + (y**2).sum(axis=1, keepdims=True))
+    return weights.T @ y / (weights.sum(axis=0)[:, None] + jnp.finfo(y.dtype).eps)
+
+
+def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
+    """The scores for whitened residuals y, and their slope E[∂a/∂y'].
+
+    The slope at each point leaves that point out of the coefficients. The fitted slope is
+    steeper than the real one, and would give standard errors that are too small.
+    """
+    xp, y = namespace(y), y[:: -(-len(y) // _MAX_LEARNING_ROWS)]
+    n, d = y.shape
+    knots = xp.concatenate([xp.zeros_like(knots[:1]), knots])
+    widths = np.array([T_DEGREES] + [2 * d] * (len(knots) - 1), y.dtype)
+    precision = xp.linalg.inv(covariance(y))
+    offsets, spreads = _offsets(y, knots, widths)
+    bumps = offsets / spreads[:, :, None]
+    fields = xp.concatenate([((y - y.mean(axis=0)) @ precision)[:, None], bumps], axis=1)
+    divergences = xp.concatenate(
+        [xp.full((n, 1), xp.trace(precision)), d / spreads - 2 * (bumps**2).sum(axis=2)], axis=1
+    )
+    weights, influence = _match_scores(fields, divergences, scale=1 / (2 * d))
+    left_out = weights - influence / n
+    diagonal = (left_out[:, 1:] / spreads).sum() * xp.eye(d, dtype=y.dtype)
+    bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
+    slope = weights[0] * precision + (diagonal - 2 * bends) / n
+    return AdaptiveScores(weights[0] * precision, knots, widths, weights[1:]), slope
+
+
+def _offsets(y: Any, knots: Any, widths: Any) -> tuple[Any, Any]:
+    offsets = y[:, None] - knots
+    return offsets, widths + (offsets**2).sum(axis=2)
+
+
+def _match_scores(fields: Any, divergences: Any, scale: float) -> tuple[Any, Any]:
+    """Coefficients, shape (m,), and n times each point's influence on them, shape (n, m)."""
+    xp, (n, m, _) = namespace(fields), fields.shape
+    products = xp.tensordot(fields, fields, axes=[(0, 2), (0, 2)]) / n
+    target = divergences.mean(axis=0)
+    ridges = (scale * _RIDGES[:, None] * (np.arange(m) >= 2)).astype(fields.dtype)
+    ridges = ridges + 100 * np.finfo(fields.dtype).eps * xp.diag(products)
+    inverses = xp.linalg.inv(products + ridges[:, None] * xp.eye(m, dtype=fields.dtype))
+    candidates = inverses @ target
+    fitted = xp.tensordot(candidates, fields, axes=(1, 1))
+    errors = divergences - (fitted[:, :, None] * fields).sum(axis=3)
+    errors = errors - errors.mean(axis=1, keepdims=True)
+    influences = errors @ inverses
+    optimism = 2 * (influences * errors).sum(axis=(1, 2)) / n
+    losses = (fitted**2).sum(axis=(1, 2)) - 2 * n * candidates @ target + optimism
+    shares = xp.exp((losses.min() - losses) / _TEMPERATURE)
+    shares = shares / shares.sum()
+    return shares @ candidates, xp.tensordot(shares, influences, axes=1)
