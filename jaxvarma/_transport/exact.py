@@ -8,6 +8,7 @@ import jax
 
 from jaxvarma._transport import exact_jax, kernel
 from jaxvarma._transport.assignment import solve_by_assignment
+from jaxvarma._transport.deferred import deferred
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Assignment, Solution, WarmStart
 
@@ -28,12 +29,15 @@ class Exact:
         return solve_by_assignment(back_end, z, grid, table, warm)
 
 
-# Both branches are traced, whatever the platform; the jit keeps that to once per shape.
 @functools.partial(jax.jit, static_argnums=2)
 def _assign_by_platform(
     z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart
 ) -> Assignment:
+    def in_jax(z: jax.Array, points: jax.Array, *hint: jax.Array) -> Assignment:
+        return exact_jax.assign(z, points, n_origin, WarmStart(*hint))
+
+    results = kernel.result_shapes(len(z), z.dtype)
     return jax.lax.platform_dependent(
         cpu=lambda: kernel.assign(z, points, n_origin, warm),
-        default=lambda: exact_jax.assign(z, points, n_origin, warm),
+        default=lambda: Assignment(*deferred(in_jax, results, z, points, *warm)),
     )

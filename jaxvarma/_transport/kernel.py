@@ -12,6 +12,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxvarma._transport.solver import Assignment, WarmStart
 
@@ -47,12 +48,7 @@ def interrupted() -> Iterator[None]:
 def assign(z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart) -> Assignment:
     """Couple z to the grid's points, both of shape (n, d). Needs `available()`."""
     dtype = jnp.promote_types(z.dtype, jnp.float32)
-    results = (
-        jax.ShapeDtypeStruct(z.shape[:1], jnp.int32),
-        jax.ShapeDtypeStruct(z.shape[:1], dtype),
-        jax.ShapeDtypeStruct((), jnp.bool_),
-        jax.ShapeDtypeStruct((), jnp.int32),
-    )
+    results = result_shapes(len(z), dtype)
     index, potential, ok, steps = jax.ffi.ffi_call(_HANDLER, results, vmap_method="expand_dims")(
         jnp.asarray(z, dtype),
         jnp.asarray(points, dtype),
@@ -62,6 +58,12 @@ def assign(z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart) -> A
         n_origin=np.int32(n_origin),
     )
     return Assignment(index, potential.astype(z.dtype), ok, steps)
+
+
+def result_shapes(n: int, dtype: DTypeLike) -> tuple[jax.ShapeDtypeStruct, ...]:
+    """The shapes of an `Assignment`'s fields, for n points of this dtype."""
+    fields = ((n,), jnp.int32), ((n,), dtype), ((), jnp.bool_), ((), jnp.int32)
+    return tuple(jax.ShapeDtypeStruct(*field) for field in fields)
 
 
 def _library() -> ctypes.CDLL | None:

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 import jaxvarma as jv
 from jaxvarma._transport import exact_jax, kernel
+from jaxvarma._transport.deferred import deferred
 from jaxvarma._transport.solver import cold_start
 
 DATA = Path(__file__).parents[1] / "data"
@@ -106,3 +107,23 @@ def test_only_the_cpu_program_calls_the_kernel():
     on_cpu, on_gpu = (traced.lower(lowering_platforms=(p,)).as_text() for p in ("cpu", "cuda"))
     assert "jaxvarma_assign" in on_cpu and "stablehlo.while" not in on_cpu
     assert "jaxvarma_assign" not in on_gpu and "stablehlo.while" in on_gpu
+
+
+def test_a_deferred_call_is_traced_when_compiled_and_maps_like_the_function():
+    traces = []
+
+    def function(a, b):
+        traces.append(a.shape)
+        return a * b, a.sum()
+
+    def call(a, b):
+        return deferred(function, [a, a[0]], a, b)
+
+    def nested(f):
+        return jax.jit(jax.vmap(jax.vmap(f, (1, None)), (None, 0)))
+
+    a, b = np.arange(6.0).reshape(2, 3), np.arange(8.0).reshape(4, 2)
+    nested(call).trace(a, b)
+    assert not traces
+    for ours, expected in zip(nested(call)(a, b), nested(function)(a, b), strict=True):
+        np.testing.assert_array_equal(ours, expected)

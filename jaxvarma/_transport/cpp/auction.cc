@@ -64,7 +64,7 @@ void Release(Market& market, double epsilon, Lists lists) {
   }
 }
 
-JAXVARMA_WIDE bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row) {
+bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row) {
   const int n = market.n;
   const double* price = market.price;
   int *row_of = market.row_of.data(), *column_of = market.column_of.data();

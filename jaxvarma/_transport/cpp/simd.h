@@ -8,7 +8,7 @@
 #endif
 
 // Compiles a function once per vector width, and lets the loader pick. JAXVARMA_PORTABLE
-// builds what other processors get.
+// builds what other processors get. Such a function must not throw: GCC takes it for noexcept.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(JAXVARMA_PORTABLE)
 #define JAXVARMA_WIDE __attribute__((target_clones("avx2", "default")))
 #else

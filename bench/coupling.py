@@ -1,0 +1,175 @@
+"""Time and memory of the exact coupling, side by side with SciPy and POT.
+
+Each figure is a median over data sets, in wall time, once compiled. Ours is a whole call of
+`jv.couple`. The peers get the points centred and scaled to the grid, which helps them, and
+their cost matrix for free. Every answer is checked against theirs.
+"""
+
+import argparse
+import concurrent.futures
+import functools
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import jaxvarma as jv
+from jaxvarma._transport import kernel
+
+jax.config.update("jax_enable_x64", True)
+
+Points = NDArray[np.float64]
+
+LAWS = ("normal", "mixture", "t3")
+MOVE = 0.03  # Independent noise on every coordinate, in that coordinate's standard deviations.
+# The paper's mixture and VAR(1).
+MEANS = np.array([[-5, 0], [5, 0], [0, 0]])
+ROOTS = np.linalg.cholesky([[[7, 5], [5, 5]], [[7, -6], [-6, 6]], [[4, 0], [0, 3]]])
+AR = np.array([[[0.2, 0.3], [-0.6, 1.1]]])
+
+
+def draw(law: str, n: int, d: int, seed: int) -> Points:
+    """Beyond two dimensions, the mixture's other coordinates are normal."""
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(n, d))
+    if law == "t3":
+        z /= np.sqrt(rng.chisquare(3, (n, 1)) / 3)
+    if law == "mixture":
+        part = rng.choice(3, n, p=[3 / 8, 3 / 8, 1 / 4])
+        z[:, :2] = MEANS[part] + np.einsum("nij,nj->ni", ROOTS[part], z[:, :2])
+    return z
+
+
+def timed(function: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tuple[float, Any]:
+    """The least time in milliseconds, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = jax.block_until_ready(function(*arguments))
+        times.append(1000 * (time.perf_counter() - start))
+    return min(times), result
+
+
+def ours(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    """The first of these calls may compile, so it is never the fastest."""
+    milliseconds, result = timed(function, *arguments, repeats=4 if len(arguments[0]) < 2e4 else 2)
+    if not result.ok:
+        raise SystemExit("jaxvarma reported a failure.")
+    return milliseconds, result
+
+
+@functools.cache
+def compiled_fit() -> Callable[[jax.Array], jv.Estimate]:
+    return jax.jit(lambda x: jv.r_estimate(x, (1, 0)))
+
+
+def fit_time(z: Points) -> float:
+    return ours(compiled_fit(), jv.simulate(jv.Varma(AR), z))[0]
+
+
+def peer_times(z: Points, grid: jv.Grid, index: jax.Array) -> tuple[float, float]:
+    """SciPy's and POT's times, after checking that `index` costs what their optima do."""
+    import ot  # Imported late, to keep it out of the memory figures.
+
+    n, points = len(z), np.asarray(grid.points)
+    z = z - z.mean(axis=0)
+    costs = cdist(z * np.sqrt((points**2).sum() / (z**2).sum()), points, "sqeuclidean")
+    scipy_time, (_, by_scipy) = timed(linear_sum_assignment, costs)
+    pot_time, plan = timed(lambda: ot.emd(np.ones(n), np.ones(n), costs, numItermax=10**9))
+    totals = [costs[np.arange(n), found].sum() for found in (index, by_scipy, plan.argmax(axis=1))]
+    np.testing.assert_allclose(totals[1:], totals[0], rtol=1e-10)
+    return scipy_time, pot_time
+
+
+def compare(law: str, n: int, d: int, seed: int, peers: bool, fit: bool) -> list[float]:
+    """The times of SciPy, POT, a cold coupling, a warm one and a fit; NaN where skipped."""
+    z, grid = draw(law, n, d, seed), jv.make_grid(n, d)
+    cold, coupling = ours(jv.couple, z, grid)
+    moved = z + MOVE * z.std(axis=0) * np.random.default_rng([seed, 1]).normal(size=z.shape)
+    warm, _ = ours(jv.couple, moved, grid, jv.Exact(), coupling)
+    theirs = peer_times(z, grid, coupling.index) if peers else (np.nan, np.nan)
+    return [*theirs, cold, warm, fit_time(z) if fit else np.nan]
+
+
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def at_scale(law: str, smaller: int, n: int, fit: bool) -> list[float]:
+    """Runs in a process of its own, whose peak memory includes Python and JAX."""
+    small, large = (
+        ours(jv.couple, draw(law, size, 2, 0), jv.make_grid(size, 2))[0] for size in (smaller, n)
+    )
+    figures = [small, large, large / small, peak_megabytes()]
+    return figures + ([fit_time(draw(law, n, 2, 0)), peak_megabytes()] if fit else [np.nan] * 2)
+
+
+def print_heading(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    print_row(*columns)
+    print_row(*["---"] * len(columns))
+
+
+def print_row(*cells: str | float) -> None:
+    def show(cell: str | float) -> str:
+        if isinstance(cell, str):
+            return cell
+        return "" if np.isnan(cell) else f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
+
+    print("| " + " | ".join(map(show, cells)) + " |", flush=True)
+
+
+def print_scale(smaller: int, n: int, fit: bool) -> None:
+    columns = f"n = {smaller:,}, ms", f"n = {n:,}, ms", "Ratio", "Peak MB", "R-fit, ms", "Peak MB"
+    print_heading("Cold couplings at scale, d = 2", "Points", *columns)
+    for law in LAWS:
+        with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as new:
+            print_row(law, *new.submit(at_scale, law, smaller, n, fit).result())
+
+
+def print_comparison(n: int, d: int, data_sets: int, peers: bool, fit: bool) -> None:
+    columns = ["SciPy, ms", "POT, ms", "Cold, ms", "Warm, ms", "Cold speed-up", "Warm speed-up"]
+    columns += ["VAR(1) R-fit, ms", "Fit / faster peer"] * fit
+    print_heading(f"n = {n:,}, d = {d}", "Points", *columns)
+    for law in LAWS:
+        times = [compare(law, n, d, seed, peers, fit) for seed in range(data_sets)]
+        scipy, pot, cold, warm, whole = np.median(times, axis=0)
+        peer = min(scipy, pot)
+        cells = [scipy, pot, cold, warm, peer / cold, peer / warm] + [whole, whole / peer] * fit
+        print_row(law, *cells)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--n", type=int, default=1000, help="the size for every dimension")
+    add("--dimensions", type=int, nargs="+", default=[2, 3, 5, 8], help="each at least 2")
+    add("--data-sets", type=int, default=5, help="for each law, at size --n; otherwise one")
+    add("--large", type=int, default=10_000, help="the largest size for the peers; 0 skips it")
+    add("--huge", type=int, default=100_000, help="the size for jaxvarma alone; 0 skips it")
+    add("--skip-slow-peers", action="store_true", help="leave the peers out at size --large")
+    add("--skip-fits", action="store_true", help="time couplings only")
+    options = parser.parse_args()
+    fits = not options.skip_fits
+
+    print("Back end:", "the C++ kernel" if kernel.available() else "JAX alone")
+    # First, because a new process inherits its parent's peak memory.
+    if options.huge:
+        print_scale(options.large or options.n, options.huge, fits)
+    for d in options.dimensions:
+        print_comparison(options.n, d, options.data_sets, peers=True, fit=fits and d == 2)
+    if options.large:
+        print_comparison(options.large, 2, 1, peers=not options.skip_slow_peers, fit=False)
+
+
+if __name__ == "__main__":
+    main()
