@@ -178,7 +178,8 @@ jax.monitoring.register_event_listener(lambda event, **_: hits.append(event.ends
 z, grid = np.random.default_rng(0).normal(size=(4, 200, 2)), jv.make_grid(200, 2)
 lanes = jax.vmap(lambda z: jv.couple(z, grid).index)
 mesh = Mesh(jax.devices(), ("lanes",))
-sharded = jax.shard_map(lanes, mesh=mesh, in_specs=P("lanes"), out_specs=P("lanes"), check_vma=False)
+split = P("lanes")
+sharded = jax.shard_map(lanes, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
 print(np.array_equal(jax.jit(sharded)(z), jax.jit(lanes)(z)), any(hits))
 """
 
