@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._arrays import namespace
-from jaxvarma._estimation.linear import covariance
+from jaxvarma._estimation.linear import covariance, inverse_root
 from jaxvarma._estimation.scatter import T_DEGREES
 from jaxvarma._transport.grid import Grid, make_grid
 from jaxvarma._transport.solver import WarmStart
@@ -69,8 +69,9 @@ def quantile_knots(y: jax.Array, cells: jax.Array) -> jax.Array:
 def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
     """The scores for whitened residuals y, and their slope E[∂a/∂y'].
 
-    The slope at each point leaves that point out of the coefficients. The fitted slope is
-    steeper than the real one, and would give standard errors that are too small.
+    On the points that they were fitted to, scores are steeper and less variable than on new
+    ones, and would give standard errors that are too small. So the slope leaves each point out
+    of its own coefficients, and is discounted by the spread that this adds to the scores.
     """
     xp, y = namespace(y), y[:: -(-len(y) // _MAX_LEARNING_ROWS)]
     n, d = y.shape
@@ -88,6 +89,10 @@ def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
     diagonal = (left_out[:, 1:] / spreads).sum() * xp.eye(d, dtype=y.dtype)
     bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
+    fitted, predicted = ((w[..., None] * fields).sum(axis=1) for w in (weights, left_out))
+    slope = xp.linalg.solve(
+        inverse_root(covariance(fitted)), inverse_root(covariance(predicted)) @ slope
+    )
     return AdaptiveScores(weights[0] * precision, knots, widths, weights[1:]), slope
 
 

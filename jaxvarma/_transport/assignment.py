@@ -13,11 +13,16 @@ from jaxvarma._transport.solver import Assignment, Solution, WarmStart
 BackEnd = Callable[[jax.Array, jax.Array, int, WarmStart], Assignment]
 
 
+def tie_breaking_shuffle(n: int) -> np.ndarray:
+    """A fixed permutation of n rows: ties broken in time order would fake serial dependence."""
+    return np.random.RandomState(0).permutation(n)
+
+
 def solve_by_assignment(
     back_end: BackEnd, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart
 ) -> Solution:
-    """Run a back end on shuffled rows: ties broken in time order would fake serial dependence."""
-    shuffle = np.random.RandomState(0).permutation(len(z))
+    """Run a back end on shuffled rows, and look each point up in the table."""
+    shuffle = tie_breaking_shuffle(len(z))
     z, points, warm = jax.lax.stop_gradient((z, jnp.asarray(grid.points, z.dtype), warm))
     hint = warm._replace(index=_take(warm.index, shuffle))
     found = back_end(_take(z, shuffle), points, grid.n_origin, hint)
