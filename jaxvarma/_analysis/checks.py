@@ -52,13 +52,15 @@ def check_independence(table: np.ndarray, names: Sequence[str], *, centre: bool)
     """Refuse the first column that is a linear combination of those before it."""
     table = table - table.mean(axis=0) * centre
     lengths = np.linalg.norm(table, axis=0)
-    triangle = np.linalg.qr(table / np.where(lengths > 0, lengths, 1), mode="r")
+    triangle = np.asarray(np.linalg.qr(table / np.where(lengths > 0, lengths, 1), mode="r"))
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if not len(dependent):
         return
     column = dependent[0]
     weights = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
-    partners = [repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 100 * _COLLINEAR)]
+    partners = [
+        repr(names[j]) for j, weight in enumerate(weights) if abs(weight) > 100 * _COLLINEAR
+    ]
     if not partners:
         raise ValueError(f"Column {names[column]!r} is constant in the rows fitted. Leave it out.")
     raise ValueError(

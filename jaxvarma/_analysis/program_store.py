@@ -48,8 +48,8 @@ def load(key: Hashable) -> "Compiled | None":
         if content[:32] == _digest(path, content[32:]):
             # Lowering would have bound the LAPACK routines; unbound, they crash the process.
             prepare_lapack_call("potrf_ffi", np.dtype(float))
-            parts = pickle.loads(content[32:])
-            return deserialize_and_load(*parts, execution_devices=jax.local_devices()[:1])
+            code, inputs, outputs = pickle.loads(content[32:])
+            return deserialize_and_load(code, inputs, outputs, None, jax.local_devices()[:1])
     return None
 
 

@@ -15,7 +15,10 @@ from jaxvarma._transport import kernel
 
 # A small problem waits far longer for the compiler than for the arithmetic. XLA's older code
 # generator, with little or no optimisation, compiles for a CPU several times faster.
-_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
+_QUICK_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_llvm_disable_expensive_passes": True,
+}
 # The sizes of a program's arguments from which it earns light and full optimisation.
 _SIZES = (6_000, 100_000)
 _PROGRAMS_KEPT = 128

@@ -124,8 +124,8 @@ def _restriction(
 
 
 def _correlations(options: RankOptions, z: jax.Array, lags: int) -> jax.Array:
-    scores = rank_tests.standardised_scores(z, options.grid, options.solver, options.table)
-    return rank_tests.rank_correlations(*scores, lags)
+    a, b = rank_tests.standardised_scores(z, options.grid, options.solver, options.table)
+    return rank_tests.rank_correlations(a, b, lags)
 
 
 def _contours(options: RankOptions, z: jax.Array, levels: jax.Array) -> jax.Array:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jaxvarma._analysis.advice import advise
 from jaxvarma._analysis.calendar import date_text
 from jaxvarma._analysis.checks import check_alpha
 from jaxvarma._analysis.fitted import Fitted, information_criteria
@@ -46,6 +45,8 @@ def coefficient_table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
 
 def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: float) -> str:
     """The heading, a table for each equation, the innovations' covariance, and remarks."""
+    from jaxvarma._analysis.advice import advise  # It imports JAX.
+
     data, table = fit.data, coefficient_table(fit, alpha)
     blocks = [
         f"{fit.name} by {DESCRIPTIONS[fit.procedure.method]}",
@@ -59,7 +60,7 @@ def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: floa
     ]
     heading = ["", "mean", *(f"cov e({name})" for name in data.names)]
     blocks.append(aligned([heading, *moments]))
-    hint = advise(fit.procedure.method, fit.residuals)
+    hint = advise(fit.procedure.method, fit.residuals, efficiency)
     remarks = [("Note", data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
     lines = [wrapped(f"{kind}: {text}") for kind, texts in remarks for text in texts]
     return _Text("\n\n".join(filter(None, [*blocks, "\n".join(lines)])))

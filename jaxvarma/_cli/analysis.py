@@ -36,7 +36,7 @@ def analyse(arguments: argparse.Namespace) -> None:
     data = _read(arguments)
     future = _read_future(arguments, data)
     order = arguments.order or _select(arguments, data, report)
-    check_parameters(sum(order) * len(data.names) ** 2)
+    check_parameters((order[0] + order[1]) * len(data.names) ** 2)
     options = {name: getattr(arguments, name) for name in _ESTIMATOR_OPTIONS}
     mask = _mask(arguments.zero, data.names, order) if arguments.zero else None
     with warnings.catch_warnings(action="ignore", category=FitWarning):

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from jaxvarma import __version__
-from jaxvarma._cli import fit
+from jaxvarma._cli import fit, study
 from jaxvarma._cli.cache import use_compilation_cache
 
 _FAILED = 1
@@ -44,6 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module, purpose in [
         ("fit", fit, "Fit a VARMA model to the series in one or more files."),
+        ("study", study, "Compare estimators in a Monte Carlo study."),
     ]:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         module.add_arguments(command)

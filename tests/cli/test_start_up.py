@@ -1,0 +1,72 @@
+"""The command as a process of its own: what it imports, and its caches."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from jaxvarma._cli.cache import private_folder
+
+GDP = Path(__file__).parents[1] / "data/q-gdp-ukcaus.txt"
+FIT = ("fit", GDP, "--log", "--diff", "--order", "1", "--json")
+
+
+def command(*words, flags=(), **variables):
+    inherited = {key: value for key, value in os.environ.items() if "_CACHE_" not in key}
+    return subprocess.run(
+        [sys.executable, *flags, "-m", "jaxvarma", *map(str, words)],
+        env=inherited | {key: str(value) for key, value in variables.items()},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "status"),
+    [
+        (["--help"], 0),
+        (["fit", "--help"], 0),
+        (["fit", GDP, "--order", "x"], 2),
+        (["fit", GDP, "--order", "999"], 2),
+        (["fit", "absent.csv"], 2),
+    ],
+)
+def test_help_and_bad_arguments_import_no_jax(tmp_path, words, status):
+    done = command(*words, flags=["-X", "importtime"], XDG_CACHE_HOME=tmp_path)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == status
+    assert "argparse" in imported
+    assert not imported & {"jax", "matplotlib", "Traceback (most recent call last):"}
+
+
+def test_a_repeated_command_traces_nothing_and_survives_a_damaged_cache(tmp_path):
+    def run():
+        done = command(*FIT, XDG_CACHE_HOME=tmp_path, JAX_LOG_COMPILES=1)
+        assert done.returncode == 0, done.stderr
+        return done.stdout, "Compiling" in done.stderr
+
+    printed, traced = run()
+    cache = tmp_path / "jaxvarma"
+    assert traced
+    assert cache.stat().st_mode & 0o777 == 0o700
+    assert list(cache.glob("*-cache"))
+    assert run() == (printed, False)
+    for program in cache.rglob("*.program"):
+        program.write_bytes(program.read_bytes()[:-100])
+    assert run() == run() == (printed, True)
+
+
+@pytest.mark.parametrize("variable", ["XDG_CACHE_HOME", "JAX_COMPILATION_CACHE_DIR"])
+def test_an_unusable_cache_is_harmless(variable):
+    done = command(*FIT, "--method", "qmle", **{variable: GDP / "cache"})
+    assert done.returncode == 0
+    assert "cache" not in done.stderr
+
+
+def test_a_folder_that_others_can_write_to_is_not_trusted(tmp_path):
+    assert private_folder(tmp_path) == tmp_path
+    tmp_path.chmod(0o777)
+    assert private_folder(tmp_path) is None
