@@ -1,5 +1,7 @@
 """Reweighted multivariate least trimmed squares (Croux and Joossens, 2008), for a VAR."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +19,8 @@ STARTS = 500
 _FINALISTS = 10
 _SCREENING_STEPS = 2
 _SCREENING_ROWS = 300
-_SCREENING_BISECTIONS = 10
+_SCREENING_BISECTIONS = 7
+_FINAL_BISECTIONS = 23
 _MAX_STEPS = 100
 _TRIMMED = 0.25
 _REJECTED = 0.01
@@ -146,7 +149,7 @@ def _regress(table: jax.Array, weights: jax.Array, d: int) -> tuple[jax.Array, j
 
 def _distances(table: jax.Array, maps: jax.Array) -> jax.Array:
     """Squared Mahalanobis residuals, shape (starts, rows)."""
-    return sum((maps[:, i] @ table.T) ** 2 for i in range(maps.shape[1]))  # type: ignore[return-value]
+    return functools.reduce(jnp.add, ((row @ table.T) ** 2 for row in maps.swapaxes(0, 1)))
 
 
 def _trim(distances: jax.Array, bisections: int) -> jax.Array:
@@ -155,21 +158,20 @@ def _trim(distances: jax.Array, bisections: int) -> jax.Array:
     Bisection on the cut-off is many times faster than sorting.
     """
     kept = _kept(distances.shape[1])
-    squashed = distances / (distances + 4)
+    squashed = (distances / (distances + 4)).astype(jnp.float32)
 
-    def below(cut: jax.Array) -> jax.Array:
-        return (squashed < cut).astype(distances.dtype)
+    def count(chosen: jax.Array) -> jax.Array:
+        return chosen.sum(axis=1, keepdims=True, dtype=jnp.int32)
 
     def bisect(low: jax.Array, width: jax.Array) -> tuple[jax.Array, None]:
-        too_few = below(low + width).sum(axis=1, keepdims=True) <= kept
-        return jnp.where(too_few, low + width, low), None
+        return jnp.where(count(squashed < low + width) <= kept, low + width, low), None
 
-    widths = jnp.asarray(0.5 ** np.arange(1, bisections + 1), distances.dtype)
-    low, _ = jax.lax.scan(bisect, jnp.zeros_like(distances[:, :1]), widths)
-    inside = below(low)
-    edge = (squashed <= low + widths[-1]) - inside
-    missing = kept - inside.sum(axis=1, keepdims=True)
-    return inside + edge * missing / jnp.maximum(edge.sum(axis=1, keepdims=True), 1)
+    widths = np.float32(0.5) ** np.arange(1, bisections + 1, dtype=np.float32)
+    low, _ = jax.lax.scan(bisect, jnp.zeros_like(squashed[:, :1]), widths)
+    inside, near = squashed < low, squashed <= low + widths[-1]
+    missing = (kept - count(inside)).astype(distances.dtype)
+    share = missing / jnp.maximum(count(near) - count(inside), 1)
+    return jnp.where(inside, 1, jnp.where(near, share, 0))
 
 
 def _screen(table: jax.Array, subsets: jax.Array, d: int) -> jax.Array:
@@ -188,7 +190,7 @@ def _converge(table: jax.Array, maps: jax.Array) -> tuple[jax.Array, ...]:
 
     def concentrate(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         maps, log_dets, step, _ = state
-        weights = _trim(_distances(table, maps), 23)
+        weights = _trim(_distances(table, maps), _FINAL_BISECTIONS)
         new_maps, new_log_dets = _regress(table, weights, maps.shape[1])
         fell = new_log_dets < log_dets
         maps = jnp.where(fell[:, None, None], new_maps, maps)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -176,7 +176,11 @@ def as_numpy(leaf: Any) -> np.ndarray:
 
 
 def _by_label(methods: Methods) -> Mapping[str, MethodLike]:
-    labels = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
+    labels = (
+        list(methods)
+        if isinstance(methods, Iterable) and not isinstance(methods, str)
+        else [methods]
+    )
     if not labels or not all(isinstance(label, str) for label in labels):
         raise ValueError(
             "methods must be one or more names, or a mapping from labels to names, options or "
