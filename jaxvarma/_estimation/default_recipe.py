@@ -11,7 +11,7 @@ from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.implicit import implicit_root
 from jaxvarma._estimation.linear import inverse_root, pin, sandwich, solve_positive
-from jaxvarma._estimation.log_det import BOUNDARY_MA_RADIUS, MAX_MA_RADIUS, shrink_ma
+from jaxvarma._estimation.log_det import BOUNDARY_MA_RADIUS, MAX_MA_RADIUS, pull_inside
 from jaxvarma._estimation.rank_equations import (
     Equations,
     Ranking,
@@ -62,10 +62,7 @@ def default_recipe(
     """Solve the rank equations from `start`, in at most `iterations` trial steps."""
     design = make_design(sample)
     beta = design.encode(start)
-    radius = spectral_radius(-design.model(beta).ma)
-    beta = shrink_ma(
-        design, beta, jnp.where(radius < BOUNDARY_MA_RADIUS, 1, _INTERIOR_MA_RADIUS / radius)
-    )
+    beta, _ = pull_inside(design, beta, BOUNDARY_MA_RADIUS, _INTERIOR_MA_RADIUS)
     z = design.residuals(beta)
     ranking, warm = prepare_ranking(z, grid, solver, table, shifts)
     last = _search(

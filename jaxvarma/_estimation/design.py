@@ -117,6 +117,12 @@ class Design:
         size = len(self.free)
         return np.arange(size) >= size - self.y.shape[1] * self.intercept
 
+    @property
+    def ma_lags(self) -> np.ndarray:
+        """Shape (K,): j for the entries of B_j, and zero for the others."""
+        (p, q), d = self.order, self.y.shape[1]
+        return np.pad(np.repeat(np.arange(1, q + 1), d * d), (p * d * d, len(self.free) - self.k))
+
     def model(self, beta: jax.Array) -> Varma:
         """The A and B in β."""
         return Varma.from_theta(beta[: self.k], self.order, self.y.shape[1])

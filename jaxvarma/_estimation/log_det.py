@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.estimate import Status, first_failure
@@ -16,6 +15,8 @@ from jaxvarma._process.roots import spectral_radius
 MAX_MA_RADIUS = 0.9995
 BOUNDARY_MA_RADIUS = 0.999
 _MAX_STEPS = 200
+# After this many steps on the boundary the MA part is frozen, and the rest is fitted to it.
+_BOUNDARY_STEPS = 6
 
 
 class Point(NamedTuple):
@@ -45,18 +46,18 @@ class Minimum(NamedTuple):
     iterations: jax.Array
 
 
-def shrink_ma(design: Design, beta: jax.Array, factor: jax.Array) -> jax.Array:
-    """Multiply every MA root by `factor`."""
-    (p, q), d = design.order, design.y.shape[1]
-    lag = np.zeros(len(beta), beta.dtype)
-    lag[p * d * d : design.k] = np.repeat(np.arange(1, q + 1), d * d)
-    return beta * factor**lag if q else beta
+def pull_inside(
+    design: Design, beta: jax.Array, limit: float, target: float | None = None
+) -> tuple[jax.Array, jax.Array]:
+    """If an MA root reaches `limit`, shrink all alike until the largest is `target`, or `limit`.
 
-
-def pull_inside(design: Design, beta: jax.Array, limit: float) -> tuple[jax.Array, jax.Array]:
-    """Shrink every MA root alike until none exceeds `limit`; returns β and the largest."""
+    Returns β and its largest MA root.
+    """
     radius = spectral_radius(-design.model(beta).ma)
-    return shrink_ma(design, beta, limit / jnp.maximum(radius, limit)), jnp.minimum(radius, limit)
+    if design.order[1] == 0:
+        return beta, radius
+    factor = jnp.where(radius < limit, 1, (target or limit) / radius)
+    return beta * factor ** design.ma_lags.astype(beta.dtype), radius * factor
 
 
 def evaluate(design: Design, beta: jax.Array, weights: jax.Array | None = None) -> Point:
@@ -97,6 +98,7 @@ class _Search(NamedTuple):
     candidate: jax.Array
     damping: jax.Array
     step: jax.Array
+    boundary_steps: jax.Array
     converged: jax.Array
 
 
@@ -114,19 +116,25 @@ def minimise(design: Design, start: jax.Array, weights: jax.Array | None = None)
     def advance(search: _Search) -> _Search:
         beta, radius = pull_inside(design, search.candidate, MAX_MA_RADIUS)
         trial = evaluate(design, beta, weights)._replace(ma_radius=radius)
-        inside = radius < BOUNDARY_MA_RADIUS
-        margin = jnp.where(inside, resolution, -1e-4)
-        accepted = trial.value < search.best.value + margin
+        accepted = trial.value < search.best.value + resolution
         best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), trial, search.best)
+        boundary_steps = search.boundary_steps + (best.ma_radius >= BOUNDARY_MA_RADIUS)
+        free = design.free & ((boundary_steps <= _BOUNDARY_STEPS) | (design.ma_lags == 0))
         damping = jnp.where(accepted, search.damping / 4, jnp.maximum(5 * search.damping, 1e-4))
-        damped = best.hessian + damping * rows * identity
-        move = solve_positive(pin(damped, design.free), best.score)
+        score = jnp.where(free, best.score, 0)
+        newton, gauss_newton = jax.vmap(lambda matrix: solve_positive(pin(matrix, free), score))(
+            jnp.stack([best.hessian, best.information]) + damping * rows * identity
+        )
+        move = jnp.where(jnp.isnan(newton), gauss_newton, newton)
         # The product is the squared distance to the optimum, in standard errors.
-        converged = (move @ best.score < rows * eps**1.5) & (damping < 1)
-        return _Search(best, best.beta + move, damping, search.step + 1, converged)
+        converged = (move @ score < rows * eps**1.5) & (damping < 1)
+        boundary_steps *= best.ma_radius >= BOUNDARY_MA_RADIUS
+        return _Search(best, best.beta + move, damping, search.step + 1, boundary_steps, converged)
 
     nothing = unevaluated(design, start)
-    first = _Search(nothing, start, jnp.array(0.2, start.dtype), jnp.int32(0), jnp.array(False))
+    first = _Search(
+        nothing, start, jnp.array(0.2, start.dtype), jnp.int32(0), jnp.int32(0), jnp.array(False)
+    )
     last = jax.lax.while_loop(unfinished, advance, first)
     status = first_failure(
         (~jnp.isfinite(last.best.value), Status.SINGULAR),

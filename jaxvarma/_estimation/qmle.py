@@ -1,7 +1,5 @@
 """The Gaussian quasi-maximum likelihood estimator."""
 
-import math
-
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -9,6 +7,7 @@ from jax.typing import ArrayLike
 from jaxvarma._arrays import full_precision
 from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
+from jaxvarma._estimation.hannan_rissanen import hannan_rissanen
 from jaxvarma._estimation.implicit import implicit_root
 from jaxvarma._estimation.linear import is_positive_definite, pin, solve_positive
 from jaxvarma._estimation.log_det import (
@@ -16,13 +15,8 @@ from jaxvarma._estimation.log_det import (
     evaluate,
     least_squares,
     minimise,
-    pull_inside,
     unevaluated,
 )
-from jaxvarma._process.filters import lagged
-
-# Keeps a start finite when lags of the series and of its shocks nearly coincide.
-_RIDGE = 1e-4
 
 
 def qmle(
@@ -37,7 +31,7 @@ def qmle(
     """Minimise the log determinant of the residual covariance, keeping the MA part invertible.
 
     For a VAR without a mask this is least squares. Otherwise it is Newton's method from a
-    Hannan-Rissanen start, and from plainer starts if that one does not lead to an interior
+    Hannan-Rissanen start, and from white noise if that one does not lead to an interior
     optimum. Differentiable in `x` and `exog`.
 
     Args:
@@ -99,8 +93,12 @@ def _gaussian_score(beta: jax.Array, design: Design) -> jax.Array:
 
 
 def _best_minimum(design: Design) -> Minimum:
-    """The first interior optimum that a start leads to, or else the lowest point found."""
-    starts = _starts(design)
+    """The first interior optimum that a start leads to, or else the end of the first search.
+
+    The boundary holds many lower points, which fit the presample and not the process. The one
+    that the consistent start leads to is the most useful.
+    """
+    starts = jnp.stack([hannan_rissanen(design), jnp.zeros(design.free.shape, design.y.dtype)])
 
     def unfinished(state: tuple[jax.Array, Minimum]) -> jax.Array:
         tried, best = state
@@ -109,26 +107,9 @@ def _best_minimum(design: Design) -> Minimum:
     def restart(state: tuple[jax.Array, Minimum]) -> tuple[jax.Array, Minimum]:
         tried, best = state
         found = minimise(design, starts[tried])
-        lower = found.point.value < best.point.value
-        better = (found.status == int(Status.OK)) | is_fatal(best.status) | lower
+        better = (found.status == int(Status.OK)) | is_fatal(best.status)
         kept = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
         return tried + 1, kept._replace(iterations=best.iterations + found.iterations)
 
     nothing = Minimum(unevaluated(design, starts[0]), jnp.int32(Status.SINGULAR), jnp.int32(0))
     return jax.lax.while_loop(unfinished, restart, (jnp.int32(0), nothing))[1]
-
-
-def _starts(design: Design) -> jax.Array:
-    """Hannan-Rissanen; the same, halved; and white noise. One row each."""
-    (rows, d), (p, q) = design.y.shape, design.order
-    long_order = max(1, min(max(p + q, round(1.5 * math.log(rows))), rows // (3 * d)))
-    past = jnp.concatenate([lagged(design.y, long_order * (q > 0)), design.extra], axis=1)
-    shocks = design.y - past @ least_squares(design.y, past, _RIDGE)
-    regressors = design.regressors(shocks)
-    # Each equation keeps its own free regressors.
-    free = design.free.reshape(-1, d).T
-    beta = jax.vmap(lambda y, kept: least_squares(y, regressors * kept, _RIDGE), (1, 0), 1)(
-        design.y, free
-    ).ravel()
-    beta, _ = pull_inside(design, beta, 0.9)
-    return jnp.array([[1], [0.5], [0]], beta.dtype) * beta
