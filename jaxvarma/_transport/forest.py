@@ -160,8 +160,15 @@ def _column_minima(lengths: jax.Array) -> tuple[jax.Array, jax.Array]:
     last = len(lengths) - 1
     turn = jax.lax.iota(jnp.int32, lengths.shape[1]) & last
     order = jax.lax.iota(jnp.int32, last + 1)[:, None] ^ turn
-    least = lengths.min(axis=0)
-    return least, jnp.where(lengths == least, order, last).min(axis=0) ^ turn
+
+    def lesser(a: tuple[jax.Array, ...], b: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        first = (a[0] < b[0]) | ((a[0] == b[0]) & (a[1] < b[1]))
+        return jax.lax.select(first, a[0], b[0]), jax.lax.select(first, a[1], b[1])
+
+    # One reduction: in a second pass the compiler may recompute the lengths with other rounding.
+    nothing = jnp.array(jnp.inf, lengths.dtype), jnp.int32(last)
+    least, winner = jax.lax.reduce((lengths, order), nothing, lesser, (0,))
+    return least, winner ^ turn
 
 
 def _trace(forest: _Forest) -> _Forest:
