@@ -15,10 +15,10 @@ from jaxvarma._process.model import Varma
 _FEWEST_HORIZONS = 64
 
 
-def dynamics_with_errors(
+def dynamics_with_variances(
     fit: Fitted, theta_root: np.ndarray, sigma_root: np.ndarray, count: int
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Every kind of response by name, and its errors: shape (count, d, d) each.
+    """Every kind of response by name, (count, d, d), and its variance from θ and from sigma.
 
     Args:
         fit: The model.
@@ -32,9 +32,7 @@ def dynamics_with_errors(
     horizons = max(_FEWEST_HORIZONS, 1 << (count - 1).bit_length())
     shape = {"order": fit.order, "d": len(fit.sigma), "horizons": horizons}
     values, variances = run_once("Computing responses", _delta_method, point, directions, **shape)
-    return {
-        kind: (np.array(values[kind][:count]), np.sqrt(variances[kind][:count])) for kind in values
-    }
+    return {kind: (np.array(values[kind][:count]), variances[kind][:, :count]) for kind in values}
 
 
 def _delta_method(
@@ -43,12 +41,15 @@ def _delta_method(
     """Sum squared derivatives over the directions, one at a time to keep memory small."""
     dynamics = functools.partial(_dynamics, order=order, d=d, horizons=horizons)
 
-    def add(state: tuple[dict, dict], direction: jax.Array) -> tuple[tuple[dict, dict], None]:
-        values, changes = jax.jvp(dynamics, (point,), (direction,))
-        return (values, jax.tree.map(lambda sum_, new: sum_ + new**2, state[1], changes)), None
+    def add(state: tuple[dict, dict], row: jax.Array) -> tuple[tuple[dict, dict], None]:
+        values, changes = jax.jvp(dynamics, (point,), (directions[row],))
+        source = (jnp.arange(2) == (row >= sum(order) * d * d))[:, None, None, None]
+        sums = jax.tree.map(lambda sum_, new: sum_ + source * new**2, state[1], changes)
+        return (values, sums), None
 
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(dynamics, point))
-    return jax.lax.scan(add, (zeros, zeros), directions)[0]
+    values = jax.tree.map(jnp.zeros_like, jax.eval_shape(dynamics, point))
+    sums = jax.tree.map(lambda zeros: jnp.zeros((2, *zeros.shape)), values)
+    return jax.lax.scan(add, (values, sums), jnp.arange(len(point)))[0]
 
 
 def _dynamics(

@@ -15,7 +15,10 @@ from jaxvarma._analysis.summary import normal_quantile
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHARES = "shares of forecast error variance"
 _MOST_VALUES = 2_500_000
+_SUBSAMPLES = 2_000
+_LARGEST_SUBSAMPLE = 1_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -84,41 +87,68 @@ def responses(
     fit: Fitted, steps: int, orthogonal: bool, cumulative: bool, alpha: float, gaussian: bool
 ) -> Responses:
     """The work of `Results.irf`."""
-    steps, reach = _check_steps(fit, steps, 0), normal_quantile(alpha)
+    steps = _check_steps(fit, steps, 0)
     kind = "cumulative " * bool(cumulative) + "orthogonal " * bool(orthogonal) + "impulse responses"
-    values, errors = _evaluate(fit, kind, steps + 1, gaussian)
-    band = values - reach * errors, values + reach * errors
+    values, errors, reach = _evaluate(fit, kind, steps + 1, alpha, gaussian or not orthogonal)
+    band = values - reach, values + reach
     return _labelled(fit, kind, 0, values, errors, band, alpha)
 
 
 def decomposition(fit: Fitted, steps: int, alpha: float, gaussian: bool) -> Responses:
     """The work of `Results.fevd`."""
-    steps, reach = _check_steps(fit, steps, 1), normal_quantile(alpha)
-    kind = "shares of forecast error variance"
-    shares, errors = _evaluate(fit, kind, steps, gaussian)
+    steps = _check_steps(fit, steps, 1)
+    shares, errors, reach = _evaluate(fit, _SHARES, steps, alpha, gaussian)
     # A share is a squared cosine, and its angle is nearer to normal than the share itself.
     angle = np.arcsin(np.sqrt(np.clip(shares, 0, 1)))
     slope = np.sin(2 * angle)
-    width = reach * np.divide(errors, slope, out=np.zeros_like(errors), where=slope > 1e-12)
+    width = np.divide(reach, slope, out=np.zeros_like(errors), where=slope > 1e-12)
     lower, upper = (np.sin(np.clip(angle + s * width, 0, np.pi / 2)) ** 2 for s in (-1, 1))
     band = np.minimum(lower, shares), np.maximum(upper, shares)
-    return _labelled(fit, kind, 1, shares, errors, band, alpha)
+    return _labelled(fit, _SHARES, 1, shares, errors, band, alpha)
 
 
 def _check_steps(fit: Fitted, steps: int, minimum: int) -> int:
     return check_count(steps, "steps", minimum, min(MAX_STEPS, _MOST_VALUES // fit.sigma.size))
 
 
-def _evaluate(fit: Fitted, kind: str, count: int, gaussian: bool) -> tuple[np.ndarray, np.ndarray]:
-    from jaxvarma._analysis.delta_method import dynamics_with_errors
+def _evaluate(
+    fit: Fitted, kind: str, count: int, alpha: float, gaussian: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The values, their standard errors, and the half-widths of their bands."""
+    from jaxvarma._analysis.delta_method import dynamics_with_variances
 
     # A robust sigma ignores the outliers that would dominate the fourth moments.
-    sigma_cov = _sigma_covariance(fit, gaussian or fit.procedure.method == "rmlts")
-    roots = covariance_root(fit.cov[: fit.k, : fit.k]), covariance_root(sigma_cov)
-    values, errors = dynamics_with_errors(fit, *roots, count)[kind]
-    if not (np.isfinite(values).all() and np.isfinite(errors).all()):
+    gaussian, normal = gaussian or fit.procedure.method == "rmlts", normal_quantile(alpha)
+    covariances = fit.cov[: fit.k, : fit.k], _sigma_covariance(fit, gaussian)
+    theta_root, sigma_root = map(covariance_root, covariances)
+    values, variances = dynamics_with_variances(fit, theta_root, sigma_root, count)[kind]
+    if not (np.isfinite(values).all() and np.isfinite(variances).all()):
         raise ValueError("The model is explosive, and its responses overflow. Ask for fewer steps.")
-    return values, errors
+    for_sigma = normal if gaussian else max(normal, _subsampled_quantile(fit, kind, alpha))
+    reach = np.sqrt(normal**2 * variances[0] + for_sigma**2 * variances[1])
+    return values, np.sqrt(variances.sum(axis=0)), reach
+
+
+def _subsampled_quantile(fit: Fitted, kind: str, alpha: float) -> float:
+    """The 1 - alpha quantile of |t| for the moments of the orthogonal shocks that matter to `kind`.
+
+    Without fourth moments t is far from normal, and the usual bootstrap misses that too. Resamples
+    of N^(2/3) rows do not.
+    """
+    shocks, rows = (
+        np.linalg.solve(np.linalg.cholesky(fit.sigma), fit.residuals.T),
+        len(fit.residuals),
+    )
+    # A response grows with a shock's variance; a share is free of scale, like a correlation.
+    products = shocks * np.roll(shocks, int(kind == _SHARES), axis=0)
+    size = min(max(round(rows ** (2 / 3)), 10), _LARGEST_SUBSAMPLE)
+    picks = np.random.default_rng(0).integers(rows, size=(_SUBSAMPLES, size))
+    ratios = []
+    for product in products:
+        drawn = product[picks] - product.mean()
+        spread = drawn.std(axis=1, ddof=1) / np.sqrt(size)
+        ratios.append(np.abs(drawn.mean(axis=1)) / np.where(spread > 1e-9, spread, np.inf))
+    return float(np.quantile(ratios, 1 - alpha))
 
 
 def _sigma_covariance(fit: Fitted, gaussian: bool) -> np.ndarray:

@@ -137,7 +137,7 @@ class Results:
             cumulative: Sum over horizons. After differencing, this is the response of the levels.
             alpha: The delta-method bands cover 1 - alpha.
             gaussian: Take the error of `sigma` from the Gaussian formula, as statsmodels does,
-                and not from the residuals' fourth moments.
+                and not from the residuals' own law.
         """
         return responses(self._fit, steps, orthogonal, cumulative, alpha, gaussian)
 

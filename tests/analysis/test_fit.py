@@ -153,15 +153,26 @@ def test_efficiency_of_a_var_has_a_closed_form(rank_var, reference):
     assert rank_var.efficiency == pytest.approx(ratio ** (1 / 18))
 
 
-def test_heavy_tails_favour_ranks_and_the_summary_says_so(compilations):
+def test_heavy_tails_favour_ranks_and_the_summary_says_so(var, compilations):
     rng = np.random.default_rng(0)
-    light = rng.normal(size=(125, 3))
-    heavy = light / np.sqrt(rng.chisquare(1.5, size=(125, 1)))
-    assert jv.fit(heavy, 2).efficiency > 1 > jv.fit(light, 2).efficiency
+    light = rng.normal(size=(10, 125, 3))
+    heavy = light / np.sqrt(rng.chisquare(1.5, size=(10, 125, 1)))
+    gain, loss = (np.median([jv.fit(x, 2).efficiency for x in xs]) for xs in (heavy, light))
+    assert gain > 1 > loss
     with compilations() as seen:
-        assert "Hint" in jv.fit(heavy, 2, "qmle").summary()
-        assert "Hint" not in jv.fit(light, 2, "qmle").summary()
+        assert "Hint" in jv.fit(heavy[0], 2, "qmle").summary()
+        assert "Hint" not in jv.fit(light[0], 2, "qmle").summary()
     assert not seen
+
+
+def test_solver_and_recipe_reach_the_estimator():
+    x = np.random.default_rng(1).exponential(size=400)
+    exact = jv.fit(x, 1)
+    smooth, paper = jv.fit(x, 1, solver=jv.Sinkhorn(0.1)), jv.fit(x, 1, recipe="paper")
+    assert "Sinkhorn (epsilon 0.1); default recipe" in smooth.summary()
+    assert "paper recipe" in paper.summary()
+    for other in (smooth, paper):
+        assert 0 < abs(other.ar - exact.ar).item() < 2 * exact.ar_se.item()
 
 
 def test_automatic_solver(monkeypatch):

@@ -34,6 +34,18 @@ def test_error_of_the_impact_follows_the_fourth_moment(var):
     assert var.irf(1, orthogonal=True).stderr[0, 0, 0] == pytest.approx(expected)
 
 
+def test_heavy_tails_widen_only_the_bands_that_depend_on_sigma(quiet_fit):
+    rng = np.random.default_rng(0)
+    light, heavy = (quiet_fit(rng.standard_t(df, (125, 3)), 2, "qmle") for df in (100, 2))
+
+    def critical_value(results, horizon, orthogonal):
+        band = results.irf(1, orthogonal, alpha=0.1)
+        return (band.upper - band.values)[horizon, 0, 0] / band.stderr[horizon, 0, 0]
+
+    assert critical_value(heavy, 0, True) > critical_value(light, 0, True) > 1.644
+    assert critical_value(heavy, 1, False) == pytest.approx(1.6448536)
+
+
 def test_decomposition_matches_statsmodels(var, reference):
     shares = var.fevd(6)
     assert_allclose(shares.values, reference.fevd(6).decomp.transpose(1, 0, 2), atol=1e-10)

@@ -1,0 +1,132 @@
+"""The housing VARMA(3,1) beside statsmodels' VARMAX: a fit, the command, selection and windows.
+
+Every job runs in a new process with an empty compilation cache, except the warm command.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+DATA = Path(__file__).parents[1] / "examples/data/housing.csv"
+COMMAND = ["-m", "jaxvarma", "fit", str(DATA), "--order", "3,1", "--diff"]
+
+SHARED = """
+import itertools, statistics, time, warnings
+import pandas as pd
+levels = pd.read_csv({path!r}, index_col=0, parse_dates=True)
+"""
+OURS = """
+import jaxvarma as jv
+import jaxvarma._analysis.estimators  # Imports stay off the clock, as they do for VARMAX.
+def fit(levels):
+    return jv.fit(levels, (3, 1), diff=True)
+def select(max_order):
+    return jv.select_order(levels, max_order, diff=True)
+"""
+THEIRS = """
+from statsmodels.tsa.statespace.varmax import VARMAX
+def fit(levels, order=(3, 1)):
+    return VARMAX(levels.diff().dropna(), order=order).fit(maxiter={maxiter}, disp=False)
+def select(max_order):
+    orders = itertools.product(*(range(lags + 1) for lags in max_order))
+    return min(fit(levels, order).bic for order in orders if any(order))
+"""
+TIMED = """
+warnings.simplefilter("ignore")
+{before}
+seconds = []
+for _ in range({repeats}):
+    started = time.perf_counter()
+    {job}
+    seconds.append(time.perf_counter() - started)
+print(statistics.median(seconds))
+"""
+
+
+def run(words: list[str], cache: str) -> tuple[float, str]:
+    """The wall time and the output of a Python process."""
+    environment = {key: value for key, value in os.environ.items() if "_CACHE_" not in key}
+    environment |= {"JAX_COMPILATION_CACHE_DIR": cache} if words == COMMAND else {}
+    started = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *words],
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return time.perf_counter() - started, done.stdout
+
+
+def inside(library: str, job: str, before: str = "", repeats: int = 1) -> float:
+    """The median time of a statement, after the imports and `before`."""
+    timed = TIMED.format(before=before, repeats=repeats, job=job)
+    with tempfile.TemporaryDirectory() as cache:
+        return float(run(["-c", SHARED.format(path=str(DATA)) + library + timed], cache)[1])
+
+
+def commands(peers: list[str], repeats: int) -> tuple[list[float], list[float]]:
+    """Median times of the cold command and the scripts, and of the warm one and the scripts."""
+    scripts = [SHARED.format(path=str(DATA)) + p + "print(fit(levels).summary())" for p in peers]
+    rounds = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as cache:
+            jobs = [COMMAND, COMMAND, *(["-c", script] for script in scripts)]
+            rounds.append([run(job, cache)[0] for job in jobs])
+    cold, warm, *theirs = map(statistics.median, zip(*rounds, strict=True))
+    return [cold, *theirs], [warm, *theirs]
+
+
+def show(job: str, seconds: list[float]) -> None:
+    ours, *theirs = seconds
+    cells = [f"{peer:.2f} | {ours / peer:.3f} | {peer / ours:.1f}" for peer in theirs]
+    print(f"| {job} | {ours:.2f} | {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    jobs = ["fit", "command", "selection", "windows"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", nargs="+", choices=jobs, default=jobs)
+    parser.add_argument("--repeats", type=int, default=3, help="of the fit and the command")
+    parser.add_argument("--windows", type=int, default=20)
+    parser.add_argument("--max-order", type=int, nargs=2, default=[4, 2])
+    parser.add_argument(
+        "--maxiter",
+        type=int,
+        nargs="+",
+        default=[1000, 50],
+        help="VARMAX's limits; its default of 50 stops before it converges",
+    )
+    args = parser.parse_args()
+    peers = [THEIRS.format(maxiter=maxiter) for maxiter in args.maxiter]
+
+    headings = [f"VARMAX, maxiter {n} (s) | Time ratio | Speed-up" for n in args.maxiter]
+    print(f"| Job | jaxvarma (s) | {' | '.join(headings)} |")
+    print("|---" * (2 + 3 * len(peers)) + "|")
+    if "fit" in args.jobs:
+        ours = inside(OURS, "fit(levels)", "fit(levels)", 3 * args.repeats)
+        theirs = [inside(peer, "fit(levels)", repeats=args.repeats) for peer in peers]
+        show("One fit, once compiled", [ours, *theirs])
+    if "command" in args.jobs:
+        cold, warm = commands(peers, args.repeats)
+        show("Whole command, empty cache", cold)
+        show("Whole command, warm cache", warm)
+    if "selection" in args.jobs:
+        job = f"select({tuple(args.max_order)})"
+        seconds = [inside(library, job) for library in [OURS, *peers]]
+        show(f"Orders up to {tuple(args.max_order)}, compilation included", seconds)
+    if "windows" in args.jobs:
+        ends = f"range(len(levels) - {args.windows}, len(levels))"
+        job = f"[fit(levels[: end + 1]).forecast(1) for end in {ends}]"
+        seconds = [inside(library, job) for library in [OURS, *peers]]
+        show(f"{args.windows} expanding windows, compilation included", seconds)
+
+
+if __name__ == "__main__":
+    main()
