@@ -4,7 +4,7 @@ import collections
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -64,7 +64,7 @@ def run_chunk(experiment: Experiment, first: int, size: int, stop: int) -> dict[
 
 def run_chunks(
     experiment: Experiment, first: int, size: int, stop: int
-) -> Iterator[dict[str, Fits]]:
+) -> Generator[dict[str, Fits], None, None]:
     """The chunks from replication `first` to `stop`, in order."""
     starts, workers = range(first, stop, size), _workers()
     # The first chunk compiles, which only one thread should do.
