@@ -63,6 +63,8 @@ def methods_of(table: str, published_only: bool) -> dict[str, Any]:
 
 def ratio(row: pd.Series) -> str:
     """An MSE ratio with its Monte Carlo standard error."""
+    if row.mse_ratio > 100:
+        return "over 100"
     return f"{row.mse_ratio:.2f} ± {row.mse_ratio_se:.2f}"
 
 
