@@ -19,6 +19,7 @@ _MOST_PATHS = 10_000
 _FEWEST_PATHS = 1_000
 _MOST_SIMULATED_VALUES = 20_000_000
 _INNER_ALPHAS = (0.25, 0.5)
+_MOST_VARIANCE_RATIO = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -126,9 +127,21 @@ def _surprises(
     (steps, d), rows = center.shape, len(fit.residuals)
     paths = min(_MOST_PATHS, _MOST_SIMULATED_VALUES // (steps * d))
     random = np.random.default_rng(check_count(seed, "seed", 0, 2**63))
-    errors = covariance_root(fit.cov) @ random.standard_normal((len(fit.cov), paths))
+    errors = _error_root(fit) @ random.standard_normal((len(fit.cov), paths))
     known, future = (fit.data.x, fit.residuals, fit.data.u), (center, expected, u)
     regressors = fit.regressors(*map(np.vstack, zip(known, future, strict=True)))
     slopes = fit.residual_slopes(regressors if len(fit.ma) else regressors[rows:])[-steps:]
     pool = (fit.residuals - fit.residuals.mean(axis=0)) * np.sqrt(rows / fit.df_resid)
     return pool[random.integers(rows, size=(steps, paths))].mT + slopes @ errors
+
+
+def _error_root(fit: Fitted) -> np.ndarray:
+    """A root of β's covariance, capped in every direction at a multiple of the QMLE's.
+
+    Near the MA boundary a sandwich can explode in one direction, far beyond the reach of a
+    first-order expansion: such errors would not have left the residuals as small as they are.
+    """
+    root = covariance_root(fit.cov)
+    ratios, directions = np.linalg.eigh(root.T @ fit.gaussian_information() @ root)
+    shrinkage = np.sqrt(_MOST_VARIANCE_RATIO / np.maximum(ratios, _MOST_VARIANCE_RATIO))
+    return root @ (directions * shrinkage) @ directions.T

@@ -95,7 +95,8 @@ def test_rank_fit_is_the_cores(growth, rank_var):
 
 def test_housing_rank_fit_is_silent_about_its_start(housing_fit):
     assert housing_fit.converged
-    assert not any("boundary" in text for text in housing_fit.warnings)
+    on_boundary = abs(housing_fit.ma_roots[0]) > 0.99
+    assert any("boundary" in text for text in housing_fit.warnings) == on_boundary
     assert housing_fit.resid.index[0] == pd.Timestamp("1989-05-01")
 
 

@@ -53,6 +53,12 @@ def test_moving_average_terms(housing, housing_fit):
     assert_allclose(r.forecast(3).values, housing.to_numpy()[-1] + np.cumsum(x[-3:], axis=0))
 
 
+def test_a_flat_ridge_does_not_blow_up_the_intervals(housing_fit):
+    forecast, responses = housing_fit.forecast(12, alpha=0.1), housing_fit.irf(11, True)
+    gaussian = 2 * 1.645 * np.sqrt((responses.values.cumsum(axis=0) ** 2).sum(axis=(0, 2)))
+    assert_allclose((forecast.upper - forecast.lower)[-1], gaussian, rtol=0.5)
+
+
 def test_intervals_follow_a_skewed_law():
     shocks = np.random.default_rng(0).exponential(size=400) - 1
     results = jv.fit(signal.lfilter([1, 0.4], [1, -0.5], shocks), (1, 1), "qmle")
