@@ -108,8 +108,9 @@ def _program(
 
 def _compile(lowered: jax.stages.Lowered, effort: int) -> jax.stages.Compiled:
     if effort < Effort.FULL:
+        level: dict[str, Any] = {"xla_backend_optimization_level": effort}
         try:
-            return lowered.compile({**_QUICK_OPTIONS, "xla_backend_optimization_level": effort})
+            return lowered.compile(_QUICK_OPTIONS | level)
         except jax.errors.JaxRuntimeError:
             pass  # Another XLA may not know these options.
     return lowered.compile()

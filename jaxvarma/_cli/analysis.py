@@ -97,14 +97,15 @@ def _select(arguments: argparse.Namespace, data: Observations, report: Report) -
 
 
 def _mask(zeros: list[list[str]], names: tuple[str, ...], order: tuple[int, int]) -> np.ndarray:
-    regressors, mask = lag_names(names, order), np.ones((sum(order), len(names), len(names)), bool)
+    regressors, (p, q), d = lag_names(names, order), order, len(names)
+    mask = np.ones((p + q, d, d), bool)
     for equation, regressor in zeros:
         if equation not in names or regressor not in regressors:
             raise ValueError(
                 f"--zero {equation} {regressor} names no coefficient. The equations are "
                 f"{', '.join(names)}; the regressors are {', '.join(regressors) or 'none'}."
             )
-        lag, column = divmod(regressors.index(regressor), len(names))
+        lag, column = divmod(regressors.index(regressor), d)
         mask[lag, names.index(equation), column] = False
     return mask
 
