@@ -120,7 +120,7 @@ def _tests(results: Results, data: Observations, lags: int | None) -> Iterator[H
         functools.partial(results.test_whiteness, lags, kind="rank"),
         results.test_order,
     ]
-    if len(data.names) > 1 and sum(results.order):
+    if len(data.names) > 1 and any(results.order):
         tests += [functools.partial(results.test_causality, name) for name in data.names]
     for test in tests:
         try:
