@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._arrays import namespace
-from jaxvarma._estimation.linear import covariance, inverse_root
+from jaxvarma._estimation.linear import covariance, inverse_positive, inverse_root
 from jaxvarma._estimation.scatter import T_DEGREES
 from jaxvarma._transport.grid import Grid, make_grid
 from jaxvarma._transport.solver import WarmStart
@@ -77,7 +77,7 @@ def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
     n, d = y.shape
     knots = xp.concatenate([xp.zeros_like(knots[:1]), knots])
     widths = np.array([T_DEGREES] + [2 * d] * (len(knots) - 1), y.dtype)
-    precision = xp.linalg.inv(covariance(y))
+    precision = inverse_positive(covariance(y))
     offsets, spreads = _offsets(y, knots, widths)
     bumps = offsets / spreads[:, :, None]
     fields = xp.concatenate([((y - y.mean(axis=0)) @ precision)[:, None], bumps], axis=1)
@@ -90,9 +90,8 @@ def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
     bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
     fitted, predicted = ((w[..., None] * fields).sum(axis=1) for w in (weights, left_out))
-    slope = xp.linalg.solve(
-        inverse_root(covariance(fitted)), inverse_root(covariance(predicted)) @ slope
-    )
+    spread = covariance(fitted)
+    slope = spread @ inverse_root(spread).T @ inverse_root(covariance(predicted)) @ slope
     return AdaptiveScores(weights[0] * precision, knots, widths, weights[1:]), slope
 
 
@@ -108,7 +107,7 @@ def _match_scores(fields: Any, divergences: Any, scale: float) -> tuple[Any, Any
     target = divergences.mean(axis=0)
     ridges = (scale * _RIDGES[:, None] * (np.arange(m) >= 2)).astype(fields.dtype)
     ridges = ridges + 100 * np.finfo(fields.dtype).eps * xp.diag(products)
-    inverses = xp.linalg.inv(products + ridges[:, None] * xp.eye(m, dtype=fields.dtype))
+    inverses = inverse_positive(products + ridges[:, None] * xp.eye(m, dtype=fields.dtype))
     candidates = inverses @ target
     fitted = xp.tensordot(candidates, fields, axes=(1, 1))
     errors = divergences - (fitted[:, :, None] * fields).sum(axis=3)

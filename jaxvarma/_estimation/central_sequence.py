@@ -17,6 +17,8 @@ from jaxvarma._transport.exact import Exact
 from jaxvarma._transport.grid import Grid, make_grid
 from jaxvarma._transport.solver import Solver, check_solver
 
+_MOST_DIRECT_LAGS = 16
+
 
 def central_sequence(
     model: Varma,
@@ -65,12 +67,15 @@ def last_lag(truncation: int | None, n: int) -> int:
 
 
 def lagged_products(a: jax.Array, b: jax.Array, lags: int) -> jax.Array:
-    """Σ_t a_t b'_{t-i} for i = 1 … lags, shape (lags, d, d), all from one FFT."""
-    size = 1 << (len(a) + lags - 1).bit_length()
-    spectrum = (
-        jnp.fft.rfft(a, size, axis=0)[:, :, None] * jnp.fft.rfft(b, size, axis=0).conj()[:, None]
-    )
-    return jnp.fft.irfft(spectrum, size, axis=0)[1 : lags + 1]
+    """Σ_t a_t b'_{t-i} for i = 1 … lags, shape (lags, d, d)."""
+    n, d = a.shape
+    if lags <= _MOST_DIRECT_LAGS:
+        return (lagged(b, lags).T @ a).reshape(lags, d, d).mT
+    size = 1 << (n + lags - 1).bit_length()
+    # One transform for both: like LAPACK's batches, two at once can block all of XLA's threads.
+    spectra = jnp.fft.rfft(jnp.hstack([a, b]), size, axis=0)
+    products = spectra[:, :d, None] * spectra[:, None, d:].conj()
+    return jnp.fft.irfft(products, size, axis=0)[1 : lags + 1]
 
 
 def lag_weights(model: Varma, lags: int) -> jax.Array:

@@ -22,13 +22,16 @@ from jaxvarma._estimation.rank_equations import (
 from jaxvarma._process.model import Varma
 from jaxvarma._process.roots import spectral_radius
 from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.sinkhorn import Sinkhorn
 from jaxvarma._transport.solver import Solver, WarmStart
 
 # A start on the invertibility boundary leaves no room to step, so its roots shrink to this.
-_INTERIOR_MA_RADIUS = 0.9
+_INTERIOR_MA_RADIUS = 0.95
 # Exact ranks make Q a step function. This much Q per parameter adds 0.3% to the variance.
 _STEP_FUNCTION_TOLERANCE = 0.003
-_MAX_REJECTIONS = 3
+# Halvings before the search ends: at a point that will do, and at one that will not.
+_POLISHING_HALVINGS = 3
+_MAX_HALVINGS = 10
 
 
 class _Iterate(NamedTuple):
@@ -65,12 +68,8 @@ def default_recipe(
     beta, _ = pull_inside(design, beta, BOUNDARY_MA_RADIUS, _INTERIOR_MA_RADIUS)
     z = design.residuals(beta)
     ranking, warm = prepare_ranking(z, grid, solver, table, shifts)
-    last = _search(
-        *jax.lax.stop_gradient((design, ranking, beta, warm)), iterations, solver._smooth
-    )
-    best, parameters = last.best, design.free.sum()
-    # At the true parameter Q averages `parameters`: a point below that is as near to a root.
-    enough = _smooth_tolerance(beta) ** 0.5 if solver._smooth else jnp.maximum(parameters, 2)
+    last = _search(*jax.lax.stop_gradient((design, ranking, beta, warm)), iterations, solver)
+    best = last.best
     status = first_failure(
         (~jnp.isfinite(beta).all(), _inherited_status(start)),
         (
@@ -79,7 +78,7 @@ def default_recipe(
         ),
         (~jnp.isfinite(best.size), Status.SINGULAR),
         (best.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
-        (best.size > enough, Status.NOT_CONVERGED),
+        (best.size > _acceptable_size(design, solver), Status.NOT_CONVERGED),
     )
     beta, equations = best.beta, best.equations
     if solver._smooth:
@@ -111,9 +110,19 @@ def _equation(beta: jax.Array, inputs: tuple[Design, Ranking, WarmStart]) -> jax
     return _evaluate(beta, *inputs)[0].value
 
 
-def _smooth_tolerance(beta: jax.Array) -> float:
-    """Q at which a smooth root is sharp enough for finite differences."""
-    return float(jnp.finfo(beta.dtype).eps) ** 1.15
+def _target_size(design: Design, solver: Solver) -> jax.Array | float:
+    """The Q at which the search stops. A smooth root is made sharp enough to differentiate."""
+    if isinstance(solver, Sinkhorn):
+        coupling_error = 10 * (solver.tolerance or 0)
+        return max(float(jnp.finfo(design.y.dtype).eps) ** 1.15, coupling_error**2)
+    return _STEP_FUNCTION_TOLERANCE * design.free.sum()
+
+
+def _acceptable_size(design: Design, solver: Solver) -> jax.Array | float:
+    """The largest Q that counts as a root. At the true β it averages the parameters' number."""
+    return (
+        _target_size(design, solver) ** 0.4 if solver._smooth else jnp.maximum(design.free.sum(), 2)
+    )
 
 
 def _search(
@@ -122,10 +131,10 @@ def _search(
     start: jax.Array,
     warm: WarmStart,
     iterations: jax.Array,
-    smooth: bool,
+    solver: Solver,
 ) -> _Search:
     free = design.free
-    tolerance = _smooth_tolerance(start) if smooth else _STEP_FUNCTION_TOLERANCE * free.sum()
+    target, acceptable = _target_size(design, solver), _acceptable_size(design, solver)
 
     def advance(search: _Search) -> _Search:
         old = search.best
@@ -138,11 +147,11 @@ def _search(
         trial = _Iterate(beta, equations, equations.slope, size, radius, warm)
         accepted = size < old.size
         best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
-        if smooth:
+        if solver._smooth:
             best = best._replace(newton_slope=_secant_update(old, trial, best))
         caution = jnp.where(accepted, jnp.maximum(search.caution - 0.5, 0), search.caution + 1)
-        stalled = caution >= (4 if smooth else 1) * _MAX_REJECTIONS
-        done = (best.size <= tolerance) | stalled | ~jnp.isfinite(best.size)
+        stalled = caution >= jnp.where(best.size <= acceptable, _POLISHING_HALVINGS, _MAX_HALVINGS)
+        done = (best.size <= target) | stalled | ~jnp.isfinite(best.size)
         candidate = best.beta + _step(design, best, caution)
         return _Search(
             best, candidate, caution, search.step + 1, done | (search.step >= iterations)

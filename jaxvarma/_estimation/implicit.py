@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxvarma._arrays import full_precision
-from jaxvarma._estimation.linear import pin
+from jaxvarma._estimation.linear import inverse, pin
 from jaxvarma._transport.solver import Solver
 
 _T = TypeVar("_T")
@@ -39,7 +39,7 @@ def _implicit_root_jvp(
     jacobian = jax.vmap(lambda move: linear(move, still), out_axes=1)(
         jnp.eye(len(root), dtype=root.dtype)
     )
-    response = jnp.linalg.inv(pin(jacobian, free)) * jnp.where(solved, free, jnp.nan)
+    response = inverse(pin(jacobian, free)) * jnp.where(solved, free, jnp.nan)
     return root, -response.astype(root.dtype) @ linear(jnp.zeros_like(root), tangents[1])
 
 

@@ -13,7 +13,14 @@ from jaxvarma._estimation.central_sequence import lag_covariance, sum_over_lags
 from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
-from jaxvarma._estimation.linear import covariance, inverse_root, pin, sandwich, solve_positive
+from jaxvarma._estimation.linear import (
+    covariance,
+    inverse,
+    inverse_positive,
+    pin,
+    sandwich,
+    solve_positive,
+)
 from jaxvarma._process.model import Varma
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Solver, WarmStart, cold_start
@@ -46,7 +53,7 @@ def paper_recipe(
     nudges = jnp.eye(k + 1, k, -1, dtype=theta.dtype) * free / math.sqrt(n)
     warm, deltas = jax.lax.scan(delta, cold_start(n, theta.dtype), theta + nudges)
     slope = (deltas[0] - deltas[1:]).T
-    gain = jnp.linalg.inv(pin(slope, free)) / math.sqrt(n)
+    gain = inverse(pin(slope, free)) / math.sqrt(n)
 
     def step(now: _Iterate, _: None) -> tuple[_Iterate, None]:
         theta = now.theta + gain @ now.delta
@@ -80,8 +87,10 @@ class _Iterate(NamedTuple):
 def _add_intercept(design: Design, beta: jax.Array, cov: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Least squares for the intercept of the centred series, asymptotically independent of θ."""
     z = design.residuals(beta)
-    root = inverse_root(covariance(z))
-    constant, precision = instruments(design.model(beta).ma, design.extra), root.T @ root
-    spread = jnp.linalg.inv(gram(constant, precision, constant))
+    constant, precision = (
+        instruments(design.model(beta).ma, design.extra),
+        inverse_positive(covariance(z)),
+    )
+    spread = inverse_positive(gram(constant, precision, constant))
     beta = beta.at[design.k :].add(spread @ weighted_sum(constant, z @ precision))
     return beta, jax.scipy.linalg.block_diag(cov, spread)

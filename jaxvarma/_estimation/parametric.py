@@ -71,7 +71,7 @@ def cramer_rao_bound(
 ) -> jax.Array:
     """The least covariance of an estimate of θ from n rows: the inverse of n `information`."""
     per_row = information(model, log_density, draws, covariance=covariance, lags=lags)
-    return jnp.linalg.inv(as_count(n, "n", 1) * per_row)
+    return linear.inverse_positive(as_count(n, "n", 1) * per_row)
 
 
 def _density_scores(log_density: LogDensity, z: jax.Array) -> jax.Array:

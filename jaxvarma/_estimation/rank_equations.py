@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxvarma._estimation.adaptive import AdaptiveScores, learn_scores, quantile_knots
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
-from jaxvarma._estimation.linear import covariance, inverse_root
+from jaxvarma._estimation.linear import covariance, inverse_positive
 from jaxvarma._estimation.scatter import Whitening, robust_whitening
 from jaxvarma._estimation.slope import measure_slope
 from jaxvarma._process.filters import apply_ratio, lagged
@@ -77,8 +77,7 @@ def prepare_ranking(
         scores = RankScores(grid, solver, table / jnp.sqrt((table[:, d:] ** 2).mean()))
         slope, warm = measure_slope(y, shifts, grid, solver, scores.table[:, :d])
     slope = whitening.matrix.T @ slope @ whitening.matrix
-    root = inverse_root(covariance(z))
-    return Ranking(whitening, scores, slope, root.T @ root), warm
+    return Ranking(whitening, scores, slope, inverse_positive(covariance(z))), warm
 
 
 def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart) -> Scored:

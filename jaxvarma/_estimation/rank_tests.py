@@ -13,7 +13,7 @@ from jaxvarma._estimation.central_sequence import lagged_products
 from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.instruments import expand, gram, weighted_sum
-from jaxvarma._estimation.linear import covariance, inverse_root, pin, solve_positive
+from jaxvarma._estimation.linear import covariance, inverse, inverse_root, pin, solve_positive
 from jaxvarma._estimation.rank_equations import (
     Ranking,
     Scored,
@@ -173,7 +173,7 @@ def _efficient_score(
     The first K equations are the model's own and the rest are extra; `slope` has K columns.
     """
     size = len(estimated)
-    response = jnp.linalg.solve(pin(slope[:size], estimated).T, (slope[size:] * estimated).T).T
+    response = (slope[size:] * estimated) @ inverse(pin(slope[:size], estimated))
     correct = jnp.concatenate([-response, jnp.eye(len(response), dtype=value.dtype)], axis=1)
     return correct @ value, correct @ variance @ correct.T
 
