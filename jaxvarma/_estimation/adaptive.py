@@ -41,7 +41,7 @@ class AdaptiveScores(NamedTuple):
     def field(self, y: Any) -> Any:
         """a at each row of y."""
         offsets, spreads = _offsets(y, self.knots, self.widths)
-        return y @ self.gaussian + ((self.weights / spreads)[:, :, None] * offsets).sum(axis=1)
+        return y @ self.gaussian + _combine(self.weights / spreads, offsets)
 
     def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
         return self.field(y), y, warm
@@ -89,7 +89,7 @@ def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
     diagonal = (left_out[:, 1:] / spreads).sum() * xp.eye(d, dtype=y.dtype)
     bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
-    fitted, predicted = ((w[..., None] * fields).sum(axis=1) for w in (weights, left_out))
+    fitted, predicted = _combine(weights, fields), _combine(left_out, fields)
     spread = covariance(fitted)
     slope = spread @ inverse_root(spread).T @ inverse_root(covariance(predicted)) @ slope
     return AdaptiveScores(weights[0] * precision, knots, widths, weights[1:]), slope
@@ -109,12 +109,23 @@ def _match_scores(fields: Any, divergences: Any, scale: float) -> tuple[Any, Any
     ridges = ridges + 100 * np.finfo(fields.dtype).eps * xp.diag(products)
     inverses = inverse_positive(products + ridges[:, None] * xp.eye(m, dtype=fields.dtype))
     candidates = inverses @ target
-    fitted = xp.tensordot(candidates, fields, axes=(1, 1))
-    errors = divergences - (fitted[:, :, None] * fields).sum(axis=3)
-    errors = errors - errors.mean(axis=1, keepdims=True)
-    influences = errors @ inverses
-    optimism = 2 * (influences * errors).sum(axis=(1, 2)) / n
-    losses = (fitted**2).sum(axis=(1, 2)) - 2 * n * candidates @ target + optimism
-    shares = xp.exp((losses.min() - losses) / _TEMPERATURE)
-    shares = shares / shares.sum()
-    return shares @ candidates, xp.tensordot(shares, influences, axes=1)
+    losses = n * ((candidates @ products - 2 * target) * candidates).sum(axis=1)
+
+    def errors(weights: Any) -> Any:
+        """Each point's term in the equations that the coefficients solve."""
+        terms = divergences - (_combine(weights, fields)[:, None] * fields).sum(axis=2)
+        return terms - terms.mean(axis=0)
+
+    # A loss's optimism depends on the true score. The elliptical fit stands in for that at
+    # first, and then the average that it leads to.
+    weights = candidates[-1]
+    for _ in range(2):
+        optimism = 2 * (inverses * covariance(errors(weights))).sum(axis=(1, 2))
+        shares = xp.exp(((losses + optimism).min() - losses - optimism) / _TEMPERATURE)
+        shares = shares / shares.sum()
+        weights = shares @ candidates
+    return weights, errors(weights) @ xp.tensordot(shares, inverses, axes=1)
+
+
+def _combine(weights: Any, fields: Any) -> Any:
+    return (weights[..., None] * fields).sum(axis=1)

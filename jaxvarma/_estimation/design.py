@@ -173,10 +173,13 @@ class Design:
         rows, d = z.shape
         sigma = z.T @ z / rows if sigma is None else sigma
         degenerate = ~is_positive_definite(sigma) | ~jnp.isfinite(cov).all()
+        in_user_units = jnp.diag(cov) * self.units**2, jnp.diag(sigma) * self.scale**2
+        overflow = ~jnp.isfinite(jnp.concatenate(in_user_units)).all()
         status = first_failure(
             (~self.finite, Status.NON_FINITE),
             (is_fatal(status) | (status == int(Status.RUNAWAY)), status),
             (degenerate, Status.SINGULAR),
+            (overflow, Status.NON_FINITE),
             (True, status),
         )
         units = jnp.where(is_fatal(status), jnp.nan, self.units)

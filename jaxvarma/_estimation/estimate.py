@@ -15,7 +15,7 @@ class Status(enum.IntEnum):
 
     Attributes:
         OK: Converged.
-        NON_FINITE: The data or the start hold NaN or infinity.
+        NON_FINITE: The data or the start hold NaN or infinity, or the variances overflow.
         SINGULAR: The series are collinear or fit exactly, or the information is singular.
         COUPLING_FAILED: A coupling was not certified, or Sinkhorn did not converge.
         NOT_CONVERGED: The iterations ended short of a solution; the best point is returned.

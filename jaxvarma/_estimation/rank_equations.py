@@ -114,8 +114,11 @@ def rank_equations(
         # Ranks ignore a shift, so the mean must come from the residuals themselves.
         d = z.shape[1]
         constant = observed[..., -1:] if observed.ndim == 2 else observed[..., -d:]
-        level = gram(constant, ranking.precision, observed)
-        value = value.at[-d:].set(weighted_sum(constant, z @ ranking.precision))
-        slope = slope.at[-d:].set(level)
-        variance = jax.scipy.linalg.block_diag(variance[:-d, :-d], level[:, -d:])
+        pull = z @ ranking.precision
+        moments = covariance(jnp.hstack([scored.a, pull]))
+        cross = gram(constant, moments[d:, :d], ranked)[:, :-d]
+        own = gram(constant, moments[d:, d:], constant)
+        value = value.at[-d:].set(weighted_sum(constant, pull))
+        slope = slope.at[-d:].set(gram(constant, ranking.precision, observed))
+        variance = jnp.block([[variance[:-d, :-d], cross.T], [cross, own]])
     return Equations(jnp.where(design.free, value, 0), slope, variance)

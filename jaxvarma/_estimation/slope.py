@@ -9,18 +9,24 @@ from jaxvarma._estimation.linear import solve_positive
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Solver, WarmStart, cold_start
 
-_SHIFT = 0.25
+_WIDEST_SHIFT = 0.25
+_FEW_POINTS = 60
 _SHIFTED_POINTS = 600
 
 
 def draw_shifts(key: jax.Array | None, n: int, d: int, dtype: DTypeLike) -> jax.Array:
-    """Entries ±0.25, shape (draws, n, d). A short series needs more draws."""
+    """Entries of one size and random sign, shape (draws, n, d); a short series gets more draws.
+
+    Like a kernel's bandwidth, the size falls as n^(-1/5). A wider shift blurs narrow modes, which
+    understates the slope and overstates the standard errors.
+    """
+    size = _WIDEST_SHIFT * min(1, (_FEW_POINTS / n) ** 0.2)
     shape = (max(2, -(-_SHIFTED_POINTS // n)), n, d)
     if key is None:
         # A constant, so that the usual call compiles no random number generator.
         signs = 2 * np.random.RandomState(0).randint(2, size=shape) - 1
-        return jnp.asarray((_SHIFT * signs).astype(dtype))
-    return _SHIFT * jax.random.rademacher(key, shape, dtype)
+        return jnp.asarray((size * signs).astype(dtype))
+    return size * jax.random.rademacher(key, shape, dtype)
 
 
 def measure_slope(

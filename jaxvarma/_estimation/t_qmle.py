@@ -13,7 +13,14 @@ from jaxvarma._arrays import full_precision
 from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.instruments import gram, instruments, scale_rows
-from jaxvarma._estimation.linear import covariance, inverse_root, pin, sandwich, solve_positive
+from jaxvarma._estimation.linear import (
+    covariance,
+    inverse,
+    inverse_root,
+    pin,
+    sandwich,
+    solve_positive,
+)
 from jaxvarma._estimation.log_det import (
     BOUNDARY_MA_RADIUS,
     MAX_MA_RADIUS,
@@ -145,9 +152,9 @@ def _covariance(design: Design, at: _Iterate, df: jax.Array) -> jax.Array:
         # that adds noise. Their long-run response ties it to the mean of the innovations.
         (p, q), identity = design.order, jnp.eye(d, dtype=z.dtype)
         moving = identity + model.ma.sum(axis=0)
-        level = jnp.linalg.solve(identity - model.ar.sum(axis=0), moving)
+        level = inverse(identity - model.ar.sum(axis=0)) @ moving
         unmoved = jnp.zeros((design.extra.shape[1], d), z.dtype)
         gain = jnp.concatenate([*[level] * p, *[identity] * q, unmoved])
-        leak = jnp.kron(gain, jnp.linalg.solve(moving.T, pull.mean(axis=0))[:, None])
+        leak = jnp.kron(gain, (pull.mean(axis=0) @ inverse(moving))[:, None])
         variance += leak @ (z.T @ z) @ leak.T
     return sandwich(gram(derivative, steepness, derivative), variance, design.free)

@@ -14,6 +14,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxvarma._arrays import as_count
+from jaxvarma._estimation.linear import LARGEST_SMALL_MATRIX
 from jaxvarma._estimation.rmlts import STARTS, rmlts, screening_rows
 from jaxvarma._study.experiment import Experiment
 from jaxvarma._study.methods import Fits, Stage
@@ -24,11 +25,10 @@ _AXIS = "replications"
 # A CPU gains nothing from wide batches: they leave its cache, and wait for their slowest lane.
 _CPU_LANES, _CPU_BYTES = 8, 64 * 2**20
 _ACCELERATOR_LANES, _ACCELERATOR_BYTES = 1024, 8 * 2**30
-# On a CPU, jaxlib's FFT and its larger LAPACK batches hand work to XLA's thread pool and block
-# until it is done. Once every thread of the pool blocks so, none is left to work. Programs that
-# may hold such a call therefore take turns.
+# On a CPU, jaxlib's FFT and its LAPACK batches hand work to XLA's thread pool and block until it
+# is done. Once every thread of the pool blocks so, none is left to work. Programs that may hold
+# such a call therefore take turns.
 _BLOCKING_PROGRAM = threading.Lock()
-_LAPACK_SPLITS_AT = 200_000  # Operations in one batch.
 
 
 def choose_chunk_size(experiment: Experiment, replications: int, requested: int | None) -> int:
@@ -128,7 +128,7 @@ def _run_stages(experiment: Experiment, indices: Any, call: Callable[..., Any]) 
     done: list[tuple[Fits, Any]] = []
     for stage in experiment.plan.stages:
         start = None if stage.start is None else done[stage.start][1]
-        may_block = _may_block(experiment, stage, len(indices))
+        may_block = _may_block(experiment, stage)
         done.append(run(stage.program, may_block, x, start, stage.traced))
     return [fits for fits, _ in done]
 
@@ -146,14 +146,14 @@ def _map_lanes(
     return mapped(lanes, starts, shared)
 
 
-def _may_block(experiment: Experiment, stage: Stage, size: int) -> bool:
+def _may_block(experiment: Experiment, stage: Stage) -> bool:
     """False only for a built-in method that has no FFT and factorises only small matrices."""
     options, d = dict(stage.program.options or ()), experiment.model.ar.shape[-1]
-    if not options or "score" in options or options.get("recipe") == "paper":
+    if not options or options.get("recipe") == "paper":
         return True
     exog = stage.traced.get("exog")
     parameters = d * (sum(experiment.order) * d + 1 + (0 if exog is None else np.shape(exog)[-1]))
-    return 2 * size * max(1, len(stage.scores)) * parameters**3 >= _LAPACK_SPLITS_AT
+    return parameters > LARGEST_SMALL_MATRIX
 
 
 def _bytes_per_lane(experiment: Experiment, stage: Stage) -> int:
