@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import jax
@@ -7,7 +8,10 @@ import pytest
 
 jax.config.update("jax_enable_x64", True)
 # Compilation is most of the suite's time, and these programs are too small to repay optimising.
-jax.config.update("jax_disable_most_optimizations", True)
+# XLA reads this at the first computation, also in the processes that tests start.
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+)
 
 DATA = Path(__file__).parent / "data"
 

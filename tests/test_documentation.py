@@ -11,16 +11,17 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-QUICK_COMPILATION = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
 
 
 def code_of(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S))
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, optimise=False):
     shutil.copytree(ROOT / "examples", folder / "examples")
-    environment = {**os.environ, "MPLBACKEND": "agg", "XLA_FLAGS": QUICK_COMPILATION}
+    environment = {**os.environ, "MPLBACKEND": "agg"}
+    if optimise:  # One run under the compiler settings that users have.
+        del environment["XLA_FLAGS"]
     command = [sys.executable, *arguments]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -29,7 +30,7 @@ def run(folder, *arguments):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)
 def test_a_page_runs(page, tmp_path):
-    assert run(tmp_path, "-c", code_of(page)).strip()
+    assert run(tmp_path, "-c", code_of(page), optimise=page.name == "README.md").strip()
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)

@@ -6,7 +6,6 @@ from jaxvarma._analysis.fitted import Fitted, covariance_root
 
 # Under a unit root, N (1 - root) stays below about this in 95% of samples (Dickey and Fuller).
 _UNIT_ROOT_DISTANCE = 15
-_NEAR_BOUNDARY = 0.99
 # When factors cancel, `_separation` is like a χ² with one degree of freedom, maximised a little.
 _LEAST_SEPARATION = 10
 
@@ -24,7 +23,8 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             f"The fit did not converge in {procedure.iterations} steps; this is the best point "
             f"found. Lower the order{more}, or try another method."
         )
-    if ar_radius > np.clip(1 - _UNIT_ROOT_DISTANCE / len(fit.residuals), 0.9, _NEAR_BOUNDARY):
+    near_one = np.clip(1 - _UNIT_ROOT_DISTANCE / len(fit.residuals), 0.9, 0.99)
+    if ar_radius > near_one:
         verdict = "near a unit root" if ar_radius < 1 else "a unit root or an explosive one"
         remedy = (
             "Take logs of series that grow (--log), lower the order, or difference once more."
@@ -35,10 +35,10 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             f"An AR root has modulus {ar_radius:.3f}, {verdict}, where standard errors and tests "
             f"do not hold. {remedy}"
         )
-    if procedure.status == "boundary" or ma_radius > _NEAR_BOUNDARY:
+    if procedure.status == "boundary" or ma_radius > near_one:
         other = ", try a rank method" if procedure.solver is None else ""
         found.append(
-            f"An MA root has modulus {ma_radius:.4f}, on the boundary of invertibility, where "
+            f"An MA root has modulus {ma_radius:.4f}, at or near the boundary of invertibility, where "
             f"standard errors do not hold. Lower the MA order{other}, or check whether a series "
             "is over-differenced."
         )

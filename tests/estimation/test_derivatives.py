@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxvarma as jv
 
-N = 60
+N = 100
 
 
 @pytest.fixture(scope="module")
@@ -56,12 +56,12 @@ def test_central_sequence(x, varma11):
     check_derivatives(delta, x, varma11.theta, 0.1, 4.0)
 
 
-def test_smooth_r_estimate(x):
+def test_smooth_r_estimate(varma11, skewed):
     def estimate(x, epsilon, power):
         score = jv.Score(lambda u: u**power)
         return jv.r_estimate(x, (0, 1), score, jv.Sinkhorn(epsilon), intercept=True).model.theta
 
-    check_derivatives(estimate, x, 0.1, 0.8)
+    check_derivatives(estimate, jv.simulate(jv.Varma(None, varma11.ma), skewed(N, 2)), 0.1, 0.8)
 
 
 def test_smooth_adaptive_estimate(x):
@@ -86,7 +86,9 @@ def test_hessian_vector_product_of_the_loss(x):
     evaluate = jax.jit(lambda z: jax.jvp(loss, (z,), (direction,)))
     (_, gradient), (_, product) = evaluate(x)
     ahead, behind = (evaluate(x + step * direction)[0] for step in (1e-5, -1e-5))
-    assert (gradient * direction).sum() == pytest.approx(float(ahead[0] - behind[0]) / 2e-5, rel=1e-4)
+    assert (gradient * direction).sum() == pytest.approx(
+        float(ahead[0] - behind[0]) / 2e-5, rel=1e-4
+    )
     expected = (ahead[1] - behind[1]) / 2e-5
     assert np.linalg.norm(product - expected) < 1e-4 * np.linalg.norm(expected)
 

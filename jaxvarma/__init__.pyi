@@ -1,0 +1,42 @@
+# The public names. Each is a promise: docs/api.md describes it, and later releases keep it.
+from ._analysis.diagnostics import FitWarning as FitWarning
+from ._analysis.fit import fit as fit
+from ._analysis.forecast import Forecast as Forecast
+from ._analysis.hypotheses import HypothesisTest as HypothesisTest
+from ._analysis.monte_carlo import monte_carlo as monte_carlo
+from ._analysis.order_selection import OrderSelection as OrderSelection
+from ._analysis.order_selection import select_order as select_order
+from ._analysis.rank_checks import white_noise_test as white_noise_test
+from ._analysis.reading import read as read
+from ._analysis.responses import Responses as Responses
+from ._analysis.results import Results as Results
+from ._analysis.storage import load as load
+from ._analysis.study_result import Study as Study
+from ._estimation.central_sequence import central_sequence as central_sequence
+from ._estimation.estimate import Estimate as Estimate
+from ._estimation.estimate import Status as Status
+from ._estimation.mahalanobis import mahalanobis_ranks as mahalanobis_ranks
+from ._estimation.parametric import cramer_rao_bound as cramer_rao_bound
+from ._estimation.parametric import information as information
+from ._estimation.parametric import parametric_central_sequence as parametric_central_sequence
+from ._estimation.qmle import qmle as qmle
+from ._estimation.r_estimate import r_estimate as r_estimate
+from ._estimation.rank_loss import rank_loss as rank_loss
+from ._estimation.rmlts import rmlts as rmlts
+from ._estimation.scores import Score as Score
+from ._estimation.t_qmle import t_qmle as t_qmle
+from ._process.filters import impulse_responses as impulse_responses
+from ._process.filters import residuals as residuals
+from ._process.filters import simulate as simulate
+from ._process.model import Varma as Varma
+from ._study.laws import Law as Law
+from ._transport.annealed import Annealed as Annealed
+from ._transport.contours import quantile_contours as quantile_contours
+from ._transport.coupling import Coupling as Coupling
+from ._transport.coupling import couple as couple
+from ._transport.exact import Exact as Exact
+from ._transport.grid import Grid as Grid
+from ._transport.grid import make_grid as make_grid
+from ._transport.sinkhorn import Sinkhorn as Sinkhorn
+
+__version__: str
