@@ -28,6 +28,13 @@ def varma11() -> jv.Varma:
     return jv.Varma([[[0.5, 0.2], [-0.1, 0.4]]], [[[0.3, 0.0], [0.2, 0.4]]])
 
 
+def draw(law: str, n: int, d: int = 2, seed: int = 0) -> np.ndarray:
+    """Points from a preset. Beyond two dimensions, the mixture's other coordinates are normal."""
+    key, other_key = jax.random.split(jax.random.key(seed))
+    z = jv.Law.preset(law, 2 if law == "mixture" else d).sample(key, n)
+    return np.hstack([z, jax.random.normal(other_key, (n, d - z.shape[1]))])
+
+
 def heading(title: str, *columns: str) -> None:
     """Start a Markdown table."""
     print(f"\n{title}\n")
@@ -36,14 +43,14 @@ def heading(title: str, *columns: str) -> None:
 
 
 def row(*cells: object) -> None:
-    """Print a row of a Markdown table; floats get three digits."""
-    texts = (
-        np.format_float_positional(cell, 3, fractional=False, trim="-")
-        if isinstance(cell, float)
-        else str(cell)
-        for cell in cells
-    )
-    print(f"| {' | '.join(texts)} |", flush=True)
+    """Print a row of a Markdown table. A float gets three digits, and NaN leaves its cell empty."""
+
+    def show(cell: object) -> str:
+        if not isinstance(cell, float):
+            return str(cell)
+        return "" if np.isnan(cell) else f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
+
+    print(f"| {' | '.join(map(show, cells))} |", flush=True)
 
 
 def ratio(summary: Any) -> str:
@@ -52,13 +59,13 @@ def ratio(summary: Any) -> str:
 
 
 def timed(function: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tuple[float, Any]:
-    """The best wall time in seconds, and the result."""
+    """The best wall time in milliseconds, and the result."""
     best = np.inf
     for _ in range(repeats):
         started = time.perf_counter()
         result = jax.block_until_ready(function(*arguments))
         best = min(best, time.perf_counter() - started)
-    return best, result
+    return 1000 * best, result
 
 
 def peak_megabytes() -> float:
@@ -68,7 +75,10 @@ def peak_megabytes() -> float:
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a process of its own, so that the peak memory is its own too."""
+    """Call a function in a process of its own, to measure its peak memory.
+
+    The new process inherits this one's peak, so call it before any other large work.
+    """
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
         return pool.submit(function, *arguments).result()

@@ -6,17 +6,13 @@ their cost matrix for free. Every answer is checked against theirs.
 """
 
 import argparse
-import concurrent.futures
 import functools
-import multiprocessing
-import resource
-import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
+from common import draw, heading, in_fresh_process, peak_megabytes, row, timed, var1
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -30,32 +26,6 @@ Points = NDArray[np.float64]
 
 LAWS = ("normal", "mixture", "t3")
 MOVE = 0.03  # Independent noise on every coordinate, in that coordinate's standard deviations.
-# The paper's mixture and VAR(1).
-MEANS = np.array([[-5, 0], [5, 0], [0, 0]])
-ROOTS = np.linalg.cholesky([[[7, 5], [5, 5]], [[7, -6], [-6, 6]], [[4, 0], [0, 3]]])
-AR = np.array([[[0.2, 0.3], [-0.6, 1.1]]])
-
-
-def draw(law: str, n: int, d: int, seed: int) -> Points:
-    """Beyond two dimensions, the mixture's other coordinates are normal."""
-    rng = np.random.default_rng(seed)
-    z = rng.normal(size=(n, d))
-    if law == "t3":
-        z /= np.sqrt(rng.chisquare(3, (n, 1)) / 3)
-    if law == "mixture":
-        part = rng.choice(3, n, p=[3 / 8, 3 / 8, 1 / 4])
-        z[:, :2] = MEANS[part] + np.einsum("nij,nj->ni", ROOTS[part], z[:, :2])
-    return z
-
-
-def timed(function: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tuple[float, Any]:
-    """The least time in milliseconds, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = jax.block_until_ready(function(*arguments))
-        times.append(1000 * (time.perf_counter() - start))
-    return min(times), result
 
 
 def ours(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
@@ -72,7 +42,7 @@ def compiled_fit() -> Callable[[jax.Array], jv.Estimate]:
 
 
 def fit_time(z: Points) -> float:
-    return ours(compiled_fit(), jv.simulate(jv.Varma(AR), z))[0]
+    return ours(compiled_fit(), jv.simulate(var1(), z))[0]
 
 
 def peer_times(z: Points, grid: jv.Grid, index: jax.Array) -> tuple[float, float]:
@@ -99,11 +69,6 @@ def compare(law: str, n: int, d: int, seed: int, peers: bool, fit: bool) -> list
     return [*theirs, cold, warm, fit_time(z) if fit else np.nan]
 
 
-def peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-
-
 def at_scale(law: str, smaller: int, n: int, fit: bool) -> list[float]:
     """Runs in a process of its own, whose peak memory includes Python and JAX."""
     small, large = (
@@ -113,39 +78,23 @@ def at_scale(law: str, smaller: int, n: int, fit: bool) -> list[float]:
     return figures + ([fit_time(draw(law, n, 2, 0)), peak_megabytes()] if fit else [np.nan] * 2)
 
 
-def print_heading(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n")
-    print_row(*columns)
-    print_row(*["---"] * len(columns))
-
-
-def print_row(*cells: str | float) -> None:
-    def show(cell: str | float) -> str:
-        if isinstance(cell, str):
-            return cell
-        return "" if np.isnan(cell) else f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
-
-    print("| " + " | ".join(map(show, cells)) + " |", flush=True)
-
-
 def print_scale(smaller: int, n: int, fit: bool) -> None:
     columns = f"n = {smaller:,}, ms", f"n = {n:,}, ms", "Ratio", "Peak MB", "R-fit, ms", "Peak MB"
-    print_heading("Cold couplings at scale, d = 2", "Points", *columns)
+    heading("Cold couplings at scale, d = 2", "Points", *columns)
     for law in LAWS:
-        with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as new:
-            print_row(law, *new.submit(at_scale, law, smaller, n, fit).result())
+        row(law, *in_fresh_process(at_scale, law, smaller, n, fit))
 
 
 def print_comparison(n: int, d: int, data_sets: int, peers: bool, fit: bool) -> None:
     columns = ["SciPy, ms", "POT, ms", "Cold, ms", "Warm, ms", "Cold speed-up", "Warm speed-up"]
     columns += ["VAR(1) R-fit, ms", "Fit / faster peer"] * fit
-    print_heading(f"n = {n:,}, d = {d}", "Points", *columns)
+    heading(f"n = {n:,}, d = {d}", "Points", *columns)
     for law in LAWS:
         times = [compare(law, n, d, seed, peers, fit) for seed in range(data_sets)]
         scipy, pot, cold, warm, whole = np.median(times, axis=0)
         peer = min(scipy, pot)
         cells = [scipy, pot, cold, warm, peer / cold, peer / warm] + [whole, whole / peer] * fit
-        print_row(law, *cells)
+        row(law, *cells)
 
 
 def main() -> None:

@@ -33,7 +33,7 @@ def measure(n: int, d: int, order: tuple[int, int], data_sets: int) -> list[floa
         runs = [timed(fit, x, order, score, repeats=2) for x in series]
         if not all(estimate.ok for _, estimate in runs):
             raise RuntimeError(f"A fit with {score} scores failed at {n=}, {d=}, {order=}.")
-        times.append(1000 * float(np.median([seconds for seconds, _ in runs])))
+        times.append(float(np.median([milliseconds for milliseconds, _ in runs])))
     return [*times, times[1] / times[0], peak_megabytes()]
 
 

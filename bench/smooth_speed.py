@@ -1,17 +1,14 @@
 """Time, memory and sequential steps of the solvers written in JAX, on JAX's default device."""
 
 import argparse
-import concurrent.futures
 import functools
-import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from common import draw, heading, in_fresh_process, peak_megabytes, row, timed
 
 import jaxvarma as jv
 from jaxvarma._transport import exact_jax
@@ -23,34 +20,8 @@ LAWS = ("normal", "mixture", "t3")
 TOLERANCE = 1e-3
 
 
-def draw(law: str, n: int) -> jax.Array:
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(n, 2))
-    if law == "mixture":
-        z += np.array([[-5, 0], [5, 0], [0, 3]])[rng.integers(3, size=n)]
-    if law == "t3":
-        z /= np.sqrt(rng.chisquare(3, (n, 1)) / 3)
-    return jnp.asarray(z)
-
-
-def best_ms(function: Callable[[jax.Array], object], z: jax.Array, repeats: int) -> float:
-    jax.block_until_ready(function(z))
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        jax.block_until_ready(function(z))
-        times.append(time.perf_counter() - start)
-    return 1000 * min(times)
-
-
-def heading(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n")
-    row(*columns)
-    row(*["---"] * len(columns))
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def best_ms(function: Callable[[jax.Array], object], z: np.ndarray, repeats: int) -> float:
+    return timed(function, jnp.asarray(z), repeats=repeats + 1)[0]  # The first call compiles.
 
 
 def against_ott(grid: jv.Grid, epsilons: list[float], repeats: int) -> None:
@@ -79,7 +50,7 @@ def against_ott(grid: jv.Grid, epsilons: list[float], repeats: int) -> None:
         for law in LAWS:
             z = draw(law, n)
             scaled = by_m_estimate(z)
-            slow = best_ms(functools.partial(peer, epsilon=epsilon), scaled, min(repeats, 2))
+            slow = best_ms(functools.partial(peer, epsilon=epsilon), scaled, 1)
             fast = best_ms(functools.partial(ours, epsilon=epsilon), z, repeats)
             theirs, their_error = peer(scaled, epsilon)
             solver = jv.Sinkhorn(epsilon, tolerance=TOLERANCE)
@@ -131,16 +102,13 @@ def measure_large(n: int, x64: bool) -> tuple[bool, float, float]:
     start = time.perf_counter()
     ok = bool(jv.couple(z, grid, jv.Sinkhorn(tolerance=TOLERANCE)).ok)
     seconds = time.perf_counter() - start
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     on_device = (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use", 0)
-    return ok, seconds, (peak + on_device) / 1e9
+    return ok, seconds, peak_megabytes() / 1e3 + on_device / 1e9
 
 
 def memory(n: int, x64: bool) -> None:
     heading(f"A fresh process, n = {n}", "Converged", "Seconds, with compilation", "Peak GB")
-    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        ok, seconds, peak = pool.submit(measure_large, n, x64).result()
+    ok, seconds, peak = in_fresh_process(measure_large, n, x64)
     row(ok, f"{seconds:.0f}", f"{peak:.2f}")
 
 

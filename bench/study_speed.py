@@ -6,18 +6,13 @@
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 
 import jax
+from common import in_fresh_process, peak_megabytes, var1
 
 import jaxvarma as jv
-from jaxvarma._analysis.study_settings import BIVARIATE
-from jaxvarma._study.laws import Law
 
 SCORES = ("vdw", "spearman", "sign")
 LAW = "mixture"
@@ -33,13 +28,13 @@ def timed(work: Callable[[int], object], replications: int) -> tuple[float, floa
 
 def study(n: int, scores: tuple[str, ...]) -> Callable[[int], object]:
     """A study, whose time includes the simulation."""
-    key, model = jax.random.key(0), jv.Varma(BIVARIATE)
+    key, model = jax.random.key(0), var1()
     return lambda replications: jv.monte_carlo(key, model, LAW, n, replications, scores)
 
 
 def loop(n: int, scores: tuple[str, ...], replications: int) -> Callable[[int], object]:
     """Single compiled fits of the study's series, which are simulated beforehand."""
-    model, law = jv.Varma(BIVARIATE), Law.preset(LAW)
+    model, law = var1(), jv.Law.preset(LAW)
 
     @jax.jit
     def simulate(index: int) -> jax.Array:
@@ -56,8 +51,7 @@ def time_and_memory(n: int, replications: int) -> tuple[float, float]:
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_enable_compilation_cache", False)  # Both runs compile alike.
     seconds, _ = timed(study(n, SCORES[:1]), replications)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return seconds, peak_megabytes()
 
 
 def print_scaling(n: int, replications: int) -> None:
@@ -65,8 +59,7 @@ def print_scaling(n: int, replications: int) -> None:
     print("| Replications | Seconds | Peak memory, MB |\n|---|---|---|")
     measured = []
     for count in (replications, 10 * replications):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            measured.append(process.submit(time_and_memory, n, count).result())
+        measured.append(in_fresh_process(time_and_memory, n, count))
         print(f"| {count} | {measured[-1][0]:.1f} | {measured[-1][1]:.0f} |", flush=True)
     few, many = measured
     print(f"| Ratio | {many[0] / few[0]:.2f} | {many[1] / few[1]:.2f} |\n")

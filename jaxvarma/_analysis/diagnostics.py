@@ -38,9 +38,9 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
     if procedure.status == "boundary" or ma_radius > near_one:
         other = ", try a rank method" if procedure.solver is None else ""
         found.append(
-            f"An MA root has modulus {ma_radius:.4f}, at or near the boundary of invertibility, where "
-            f"standard errors do not hold. Lower the MA order{other}, or check whether a series "
-            "is over-differenced."
+            f"An MA root has modulus {ma_radius:.4f}, at or near the boundary of invertibility, "
+            f"where standard errors are unreliable. Lower the MA order{other}, or check whether a "
+            "series is over-differenced."
         )
     if _separation(fit) < _LEAST_SEPARATION:
         found.append(

@@ -57,7 +57,12 @@ class Checkpoint:
         if done <= self._saved or jax.process_index() > 0:
             return
         began, archive = time.monotonic(), io.BytesIO()
-        header = {"format": _FORMAT, "version": _VERSION, "settings": self._settings}
+        header = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "written_by": jaxvarma.__version__,
+            "settings": self._settings,
+        }
         arrays: dict[str, Any] = {
             name: np.stack([getattr(fits[label], name)[:done] for label in sorted(fits)])
             for name in Fits._fields
@@ -118,7 +123,6 @@ class Checkpoint:
             return [name, stage.scores[row : row + 1], program.options, traced, start]
 
         settings = {
-            "jaxvarma": jaxvarma.__version__,
             "key": as_numpy(key).tolist(),
             "model": [model.ar, model.ma],
             "dtype": str(model.ar.dtype),
