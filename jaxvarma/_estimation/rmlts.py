@@ -12,7 +12,7 @@ from jaxvarma._arrays import full_precision, namespace
 from jaxvarma._estimation.design import Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.instruments import scale_rows
-from jaxvarma._estimation.linear import pin, solve_positive
+from jaxvarma._estimation.linear import inverse_root, is_positive_definite, pin, solve_positive
 from jaxvarma._estimation.log_det import Minimum, evaluate, least_squares, minimise
 
 STARTS = 500
@@ -66,6 +66,7 @@ def rmlts(
             "Lower the order or add rows."
         )
     screened = screening_rows(rows, minimal)
+    draws: np.ndarray | jax.Array
     if key is None:
         # Constants, so that the usual call compiles no random number generator.
         draws = np.random.RandomState(0).random_sample(rows + STARTS * screened)
@@ -130,21 +131,10 @@ def _regress(table: jax.Array, weights: jax.Array, d: int) -> tuple[jax.Array, j
     """
     moments = jnp.einsum("st,ti,tj->sij", weights, table, table)
     moments = moments / weights.sum(axis=1)[:, None, None]
-    columns = table.shape[1]
-    identity = jnp.broadcast_to(jnp.eye(columns, dtype=table.dtype), moments.shape)
-
-    # Cholesky's elimination, written out: on a CPU, jaxlib splits a LAPACK batch this large over
-    # threads that then wait for each other, and two such calls at once can deadlock.
-    def eliminate(rest: jax.Array, j: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-        pivot = rest[:, j, j]
-        row = rest[:, j] / jnp.sqrt(pivot)[:, None]
-        return rest - row[:, :columns, None] * row[:, None], (row[:, columns:], pivot)
-
-    augmented = jnp.concatenate([moments, identity], axis=2)
-    _, (maps, pivots) = jax.lax.scan(eliminate, augmented, jnp.arange(columns))
-    floor = 30 * jnp.finfo(table.dtype).eps * jnp.diagonal(moments, axis1=1, axis2=2).T
-    log_dets = jnp.where((pivots > floor).all(axis=0), jnp.log(pivots[-d:]).sum(axis=0), jnp.inf)
-    return maps[-d:].swapaxes(0, 1), log_dets
+    roots = inverse_root(moments)
+    log_pivots = -2 * jnp.log(jnp.diagonal(roots, axis1=1, axis2=2)[:, -d:])
+    regular = jax.vmap(is_positive_definite)(moments)
+    return roots[:, -d:], jnp.where(regular, log_pivots.sum(axis=1), jnp.inf)
 
 
 def _distances(table: jax.Array, maps: jax.Array) -> jax.Array:
@@ -167,7 +157,7 @@ def _trim(distances: jax.Array, bisections: int) -> jax.Array:
         return jnp.where(count(squashed < low + width) <= kept, low + width, low), None
 
     widths = np.float32(0.5) ** np.arange(1, bisections + 1, dtype=np.float32)
-    low, _ = jax.lax.scan(bisect, jnp.zeros_like(squashed[:, :1]), widths)
+    low, _ = jax.lax.scan(bisect, jnp.zeros_like(squashed[:, :1]), jnp.asarray(widths))
     inside, near = squashed < low, squashed <= low + widths[-1]
     missing = (kept - count(inside)).astype(distances.dtype)
     share = missing / jnp.maximum(count(near) - count(inside), 1)

@@ -20,7 +20,7 @@ class Whitening(NamedTuple):
     matrix: jax.Array
     scatter: jax.Array
 
-    def __call__(self, z: jax.Array) -> jax.Array:
+    def __call__(self, z: Any) -> Any:
         return (z - self.center) @ self.matrix.T
 
     @property

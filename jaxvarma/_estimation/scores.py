@@ -100,7 +100,7 @@ def van_der_waerden(levels: np.ndarray, d: int) -> np.ndarray:
 
 def score_table(score: ScoreLike, grid: Grid, *, whitened: bool) -> jax.Array:
     """[a b], shape (n, 2 d), for points that are coupled whitened or as they are."""
-    named = {
+    named: dict[str, ScoreFunction] = {
         "sign": np.ones_like,
         "spearman": lambda levels: levels,
         "vdw": lambda levels: van_der_waerden(levels, grid.points.shape[1]),

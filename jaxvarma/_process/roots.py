@@ -41,5 +41,5 @@ def spectral_radius(matrices: jax.Array) -> jax.Array:
         return (power @ power, log_radius + weight * jnp.log(norm), weight / 2), None
 
     one = jnp.ones((), matrices.dtype)
-    first = (companion(jax.lax.stop_gradient(matrices)), 0 * one, one)
+    first: tuple[jax.Array, ...] = (companion(jax.lax.stop_gradient(matrices)), 0 * one, one)
     return jnp.exp(jax.lax.scan(square, first, length=_SQUARINGS)[0][1])

@@ -63,11 +63,11 @@ class Experiment:
     @property
     def truth(self) -> Varma:
         """The true matrices at the fitted lags: zero beyond the true order. NumPy leaves."""
-        parts = (
+        ar, ma = (
             np.pad(np.asarray(matrices), [(0, lags), (0, 0), (0, 0)])[:lags]
             for matrices, lags in zip((self.model.ar, self.model.ma), self.order, strict=True)
         )
-        return Varma.tree_unflatten(None, tuple(parts))
+        return Varma.tree_unflatten(None, (ar, ma))
 
 
 def make_experiment(

@@ -113,7 +113,7 @@ class Law:
         if d == 2:
             laws["skew-normal"] = cls.skew_normal(_SKEW_SCALE, _SKEW_SLANT)
             laws["skew-t3"] = cls.skew_t(3, _SKEW_SCALE, _SKEW_SLANT)
-            laws["non-spherical"] = cls.normal([[5, 4], [4, 4.5]])
+            laws["non-spherical"] = cls.normal(np.array([[5, 4], [4, 4.5]]))
         if name not in laws:
             choices = ", ".join(preset for preset in PRESETS if preset in laws)
             raise ValueError(f"There is no law {name!r} for {d} series. Use one of: {choices}.")
@@ -190,7 +190,7 @@ class Law:
 
     def _per_series(self, values: ArrayLike, name: str) -> _Floats:
         d = self._centers.shape[1]
-        vector = _as_array([values] * d if np.isscalar(values) else values, name, 1)
+        vector = _as_array(np.full(d, values) if np.isscalar(values) else values, name, 1)
         if len(vector) != d:
             raise ValueError(f"{name} must have one entry per series: {d}, not {len(vector)}.")
         return vector
@@ -236,7 +236,7 @@ def _as_root(values: ArrayLike, name: str) -> _Floats:
     symmetric = matrix.shape == matrix.T.shape and np.allclose(matrix, matrix.T, 1e-6, 0)
     if not symmetric or np.linalg.eigvalsh(matrix)[0] <= 0:
         raise ValueError(f"{name} must be symmetric and positive definite, not {matrix.tolist()}.")
-    return np.linalg.cholesky(matrix)
+    return np.linalg.cholesky(matrix).astype(np.float64)
 
 
 def _as_df(df: float, above: int) -> float:

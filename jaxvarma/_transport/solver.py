@@ -22,7 +22,7 @@ class WarmStart(NamedTuple):
     """
 
     potential: jax.Array
-    index: jax.Array
+    index: jax.Array  # type: ignore[assignment]  # Hides tuple.index.
     valid: jax.Array
 
 
@@ -45,7 +45,7 @@ class Assignment(NamedTuple):
         steps: int32, the work done: sequential loop steps in JAX, row scans in the kernel.
     """
 
-    index: jax.Array
+    index: jax.Array  # type: ignore[assignment]  # Hides tuple.index.
     potential: jax.Array
     ok: jax.Array
     steps: jax.Array

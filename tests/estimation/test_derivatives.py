@@ -1,3 +1,5 @@
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -144,8 +146,6 @@ def test_batches_export_for_cuda(function):
     with jax.enable_x64(False):
         export = jax.export.export(jax.jit(jax.vmap(function)), platforms=["cuda"])
         text = export(jax.ShapeDtypeStruct((3, N, 2), np.float32)).mlir_module()
-    calls = {
-        line.split("@")[1].split("(")[0] for line in text.splitlines() if "custom_call @" in line
-    }
-    assert calls
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert "stablehlo.while" in text
     assert all(name.startswith("cu") and "hybrid" not in name for name in calls), calls

@@ -100,7 +100,8 @@ def test_score_matching_recovers_the_score_of_a_two_peaked_law():
     # The basis is smoother than this score, so the yardstick is what the best linear one misses.
     linear_error = ((y @ np.linalg.inv(np.cov(y.T)) - exact) ** 2).mean()
     assert ((scores.field(y) - exact) ** 2).mean() < linear_error / 4
-    np.testing.assert_allclose(slope, np.cov(exact.T), atol=0.25)
+    # By parts, any score's slope is its covariance with the true one.
+    np.testing.assert_allclose(slope, scores.field(y).T @ exact / len(y), atol=0.25)
 
 
 def test_mahalanobis_ranks(skewed):
