@@ -1,14 +1,19 @@
 """Size and power of the rank tests, beside the Gaussian tests', at n = 300."""
 
 import argparse
-import warnings
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from common import heading, row, var1
 from scipy import stats
+from statsmodels.tsa.vector_ar.var_model import VAR
 
 import jaxvarma as jv
+from jaxvarma._estimation import rank_tests
+from jaxvarma._estimation.design import as_sample
+from jaxvarma._estimation.scores import score_table
+from jaxvarma._estimation.slope import draw_shifts
 
 N, BURN_IN, LAGS, LEVEL = 300, 200, 10, 0.05
 TESTS = ("portmanteau", "VAR(1) against VAR(2)", "white noise")
@@ -16,20 +21,53 @@ TESTS = ("portmanteau", "VAR(1) against VAR(2)", "white noise")
 SECOND_LAG, FIRST_LAG = np.array([[0.1, 0.0], [0.1, -0.15]]), 0.15 * np.eye(2)
 
 
-def p_values(shocks: np.ndarray, departure: float) -> list[list[float]]:
-    """For each test, the rank version's p-value and the Gaussian version's."""
-    models = jv.Varma([var1().ar[0], departure * SECOND_LAG]), jv.Varma([departure * FIRST_LAG])
-    x, noise = (np.asarray(jv.simulate(model, shocks))[BURN_IN:] for model in models)
-    ranked, gaussian = (jv.fit(x, order=1, method=method) for method in ("vdw", "qmle"))
-    larger = jv.fit(x, order=2, method="qmle")
-    second = np.ravel(larger.params)[-4:]
+@jax.jit
+def simulate(shocks: jax.Array, departure: float) -> tuple[jax.Array, jax.Array]:
+    """A series for the two tests of a VAR(1), and one for the test of white noise."""
+    lags = jnp.stack([var1().ar[0], departure * SECOND_LAG]), departure * FIRST_LAG[None]
+    x, noise = (jv.simulate(jv.Varma(ar), shocks)[BURN_IN:] for ar in lags)
+    return x, noise
+
+
+def ranking(n: int) -> rank_tests.RankOptions:
+    grid = jv.make_grid(n, 2)
+    table = score_table("vdw", grid, whitened=True)
+    return rank_tests.RankOptions(grid, jv.Exact(), table, draw_shifts(None, n, 2, float))
+
+
+@jax.jit
+def rank_p_values(x: jax.Array, noise: jax.Array) -> list[jax.Array]:
+    """What the front door's three rank tests compute, as one optimised program."""
+    fit = jv.r_estimate(x, 1, intercept=True, conditional=True)
+    null, larger = (as_sample(x, p, intercept=True, conditional=True) for p in (1, 2))
+    padded, second_lag = rank_tests.pad_order(fit, (2, 0)), np.arange(8).reshape(2, 2, 2) >= 4
+    found = (
+        rank_tests.rank_portmanteau(null, fit, ranking(N - 1), LAGS),
+        rank_tests.rank_restriction_test(larger, padded, second_lag, ranking(N - 2)),
+        rank_tests.rank_white_noise_test(noise, ranking(N), 3, 99, jax.random.key(0)),
+    )
+    return [test.pvalue for test in found]
+
+
+def gaussian_p_values(x: np.ndarray, noise: np.ndarray) -> list[float]:
+    """Ljung-Box, Wald and Ljung-Box, from statsmodels."""
+    larger = VAR(x).fit(2)
+    second = larger.params.ravel()[-4:]
     wald = second @ np.linalg.solve(np.asarray(larger.cov_params())[-4:, -4:], second)
-    constant = jv.fit(noise, order=0, method="qmle")
     return [
-        [ranked.test_whiteness(LAGS).pvalue, gaussian.test_whiteness(LAGS).pvalue],
-        [ranked.test_order().pvalue, stats.chi2.sf(wald, 4)],
-        [jv.white_noise_test(noise, 3, permutations=99).pvalue, constant.test_whiteness(3).pvalue],
+        VAR(x).fit(1).test_whiteness(LAGS, adjusted=True).pvalue,
+        stats.chi2.sf(wald, 4),
+        VAR(noise).fit(0).test_whiteness(3, adjusted=True).pvalue,
     ]
+
+
+def p_values(shocks: np.ndarray, departure: float) -> np.ndarray:
+    """For each test, the rank version's p-value and the Gaussian version's."""
+    series = [np.asarray(part) for part in simulate(shocks, departure)]
+    found = np.column_stack([np.array(rank_p_values(*series)), gaussian_p_values(*series)])
+    if np.isnan(found).any():
+        raise RuntimeError("A test gave no p-value.")
+    return found
 
 
 def main() -> None:
@@ -37,7 +75,6 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=1000)
     replications = parser.parse_args().replications
     jax.config.update("jax_enable_x64", True)
-    warnings.simplefilter("ignore")  # A doubtful fit counts like any other.
     heading(
         f"Rejections at the {LEVEL:.0%} level, {replications} replications",
         *("law", "test", "rank: size", "Gaussian: size", "rank: power", "Gaussian: power"),

@@ -17,7 +17,7 @@ from jaxvarma._transport.plan import as_root, average
 from jaxvarma._transport.solver import Solution, WarmStart
 from jaxvarma._transport.standardise import by_m_estimate
 
-DEFAULT_EPSILON = 0.03
+DEFAULT_EPSILON = 0.01
 _DEFAULT_TOLERANCE = {"float32": 1e-5, "float64": 1e-11}
 
 
