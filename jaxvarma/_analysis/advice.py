@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxvarma._estimation.adaptive import knot_count, learn_scores
-from jaxvarma._estimation.linear import covariance
+from jaxvarma._estimation.rows import covariance
 from jaxvarma._estimation.scatter import robust_whitening
 
 # Estimated efficiencies are noisy, so a hint needs a wide margin and a fair number of rows.

@@ -13,11 +13,14 @@ from jaxvarma._analysis.fitted import Fitted, Procedure, lag_names, lags_of, mod
 from jaxvarma._analysis.limits import check_parameters
 from jaxvarma._analysis.methods import METHODS, OWN_SCORE, RECIPES, SOLVERS, STARTS
 from jaxvarma._analysis.observations import Observations
+from jaxvarma._analysis.padding import pad_ranking, pad_sample, padding_for
 from jaxvarma._analysis.programs import Effort, Program, on_cpu, prepare
 from jaxvarma._analysis.waiting import Progress
+from jaxvarma._estimation.adaptive import cell_table
+from jaxvarma._estimation.default_recipe import default_recipe, step_limit
 from jaxvarma._estimation.design import Sample, rows_needed
 from jaxvarma._estimation.estimate import Estimate, Status
-from jaxvarma._estimation.qmle import qmle
+from jaxvarma._estimation.qmle import fit_qmle
 from jaxvarma._estimation.r_estimate import r_estimate
 from jaxvarma._estimation.scores import Score, ScoreLike, score_table
 from jaxvarma._process.model import as_order
@@ -174,14 +177,16 @@ def estimate(problem: Problem, method: Method, show_progress: bool) -> Fitted:
     if method.first == "rmlts" and problem.order[1]:
         raise ValueError("rmlts fits only a VAR: set the MA order to 0, or use 't' or 'vdw'.")
     df = float(method.df or _DEFAULT_DF) if method.first == "t" else None
+    solver = choose_solver(method.solver, problem.rows)
+    padding = padding_for(problem.rows) if _takes_padding(method, solver) else None
+    sample = problem.sample if padding is None else pad_sample(problem.sample, padding)
     with Progress(f"Fitting a {model_name(problem.order)}", show_progress) as progress:
-        first = prepare_first(problem, method.first, df)
+        first = prepare_first(sample, method.first, df)
         ranking: tuple[str | None, ...] = (None, None, None)
         if method.name in STARTS:
-            found = first.run(progress, problem.sample)
+            found = first.run(progress, sample)
         else:
-            solver = choose_solver(method.solver, problem.rows)
-            found = _refine(first, problem, method, solver, progress)
+            found = _refine(first, sample, problem.rows, method, solver, progress)
             ranking = (_describe(solver), method.recipe, method.start)
     status = _raise_failure(found).name.lower()
     d, (solver_name, recipe, start) = len(found.sigma), ranking
@@ -196,15 +201,15 @@ def estimate(problem: Problem, method: Method, show_progress: bool) -> Fitted:
         intercept=np.array(found.intercept),
         cov=np.array(found.joint_cov),
         sigma=np.array(found.sigma),
-        residuals=np.array(found.residuals),
+        residuals=np.array(found.residuals)[: problem.rows],
     )
 
 
-def prepare_first(problem: Problem, name: str, df: float | None = None) -> Program:
-    """The program of a method that needs no ranks. It takes the problem's `sample`."""
-    iterates = name != "qmle" or problem.order[1] > 0
+def prepare_first(sample: Sample, name: str, df: float | None = None) -> Program:
+    """The program of a method that needs no ranks. It takes a sample of this shape."""
+    iterates = name != "qmle" or sample.order[1] > 0
     effort = Effort.LIGHT if iterates else Effort.NONE
-    return prepare(_first_estimate, problem.sample, effort=effort, name=name, df=df)
+    return prepare(_first_estimate, sample, effort=effort, name=name, df=df)
 
 
 def solver_effort(solver: Solver) -> Effort:
@@ -216,12 +221,22 @@ def _first_estimate(sample: Sample, name: str, df: float | None) -> Estimate:
     if df is not None:
         from jaxvarma._estimation.t_qmle import t_qmle
 
-        return t_qmle(df=df, **vars(sample))
+        return t_qmle(df=df, **_keywords(sample))
     if name == "rmlts":
         from jaxvarma._estimation.rmlts import rmlts
 
-        return rmlts(**vars(sample))
-    return qmle(**vars(sample))
+        return rmlts(**_keywords(sample))
+    return fit_qmle(sample)
+
+
+def _keywords(sample: Sample) -> dict[str, Any]:
+    """An unpadded sample as the arguments of a public estimator."""
+    return {name: value for name, value in vars(sample).items() if name != "live"}
+
+
+def _takes_padding(method: Method, solver: Solver) -> bool:
+    in_kernel = method.recipe == "default" and _runs_in_kernel(solver)
+    return method.first == "qmle" and (method.name == "qmle" or in_kernel)
 
 
 def _runs_in_kernel(solver: Solver) -> bool:
@@ -229,26 +244,32 @@ def _runs_in_kernel(solver: Solver) -> bool:
 
 
 def _refine(
-    first: Program, problem: Problem, method: Method, solver: Solver, progress: Progress
+    first: Program, sample: Sample, rows: int, method: Method, solver: Solver, progress: Progress
 ) -> Estimate:
-    grid, table = make_grid(problem.rows, len(problem.data.names)), None
-    if method.name != "adaptive":
+    grid, table, adaptive = make_grid(rows, sample.x.shape[1]), None, method.name == "adaptive"
+    if not adaptive:
         with jax.enable_x64(True):
             table = score_table(method.score, grid, whitened=method.recipe == "default")
-    arguments = problem.sample, grid, table, solver
-    options: dict[str, Any] = {"recipe": method.recipe, "iterations": method.iterations}
-    second = prepare(
-        _rank_estimate, first.outputs, *arguments, effort=solver_effort(solver), **options
-    )
-    start = first.run(progress, problem.sample)
+    function: Callable[..., Estimate]
+    arguments: tuple[Any, ...]
+    options: dict[str, Any] = {"effort": solver_effort(solver)}
+    if sample.live is None:
+        function, arguments = _rank_estimate, (grid, table, solver)
+        options |= {"recipe": method.recipe, "iterations": method.iterations}
+    else:
+        table = cell_table(grid) if adaptive else table
+        ranking = pad_ranking(grid, table, sample.rows - rows, adaptive=adaptive)
+        function, arguments = default_recipe, (*ranking, step_limit(solver, method.iterations))
+    second = prepare(function, sample, first.outputs, *arguments, **options)
+    start = first.run(progress, sample)
     _raise_failure(start)
     progress.count_couplings()
-    return second.run(progress, start, *arguments)
+    return second.run(progress, sample, start, *arguments)
 
 
 def _rank_estimate(
-    start: Estimate,
     sample: Sample,
+    start: Estimate,
     grid: Grid,
     table: jax.Array | None,
     solver: Solver,
@@ -256,7 +277,9 @@ def _rank_estimate(
 ) -> Estimate:
     # The table is an argument, so all fixed scores share one program.
     score = "adaptive" if table is None else Score._from_tables(lambda *_: table)
-    return r_estimate(score=score, solver=solver, grid=grid, start=start, **vars(sample), **options)
+    return r_estimate(
+        score=score, solver=solver, grid=grid, start=start, **_keywords(sample), **options
+    )
 
 
 def _raise_failure(found: Estimate) -> Status:

@@ -105,8 +105,8 @@ def select_order(
             # A mask is data, so every candidate runs the program of the largest.
             lags = np.r_[np.arange(most_p) < p, np.arange(most_q) < q]
             mask = lags[:, None, None] & np.ones((d, d), bool)
-            candidate = dataclasses.replace(largest, mask=mask)
-            found = prepare_first(candidate, "qmle").run(waiting, candidate.sample)
+            sample = dataclasses.replace(largest, mask=mask).sample
+            found = prepare_first(sample, "qmle").run(waiting, sample)
             residuals, criteria = np.asarray(found.residuals), dict.fromkeys(CRITERIA, np.nan)
             if np.isfinite(residuals).all():
                 criteria = information_criteria(residuals, d * largest.regressors - (~mask).sum())

@@ -16,7 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._arrays import namespace
-from jaxvarma._estimation.linear import covariance, inverse_positive, inverse_root
+from jaxvarma._estimation.linear import inverse_positive, inverse_root
+from jaxvarma._estimation.rows import Live, centred, count, covariance, keep, mean
 from jaxvarma._estimation.scatter import T_DEGREES
 from jaxvarma._transport.grid import Grid, make_grid
 from jaxvarma._transport.solver import WarmStart
@@ -66,32 +67,34 @@ def quantile_knots(y: jax.Array, cells: jax.Array) -> jax.Array:
     return weights.T @ y / (weights.sum(axis=0)[:, None] + jnp.finfo(y.dtype).eps)
 
 
-def learn_scores(y: Any, knots: Any) -> tuple[AdaptiveScores, Any]:
+def learn_scores(y: Any, knots: Any, live: Live = None) -> tuple[AdaptiveScores, Any]:
     """The scores for whitened residuals y, and their slope E[∂a/∂y'].
 
     On the points that they were fitted to, scores are steeper and less variable than on new
     ones, and would give standard errors that are too small. So the slope leaves each point out
     of its own coefficients, and is discounted by the spread that this adds to the scores.
     """
-    xp, y = namespace(y), y[:: -(-len(y) // _MAX_LEARNING_ROWS)]
-    n, d = y.shape
+    stride = -(-len(y) // _MAX_LEARNING_ROWS)
+    y, live = y[::stride], None if live is None else live[::stride]
+    xp, n, d = namespace(y), count(y, live), y.shape[1]
     knots = xp.concatenate([xp.zeros_like(knots[:1]), knots])
     widths = np.array([T_DEGREES] + [2 * d] * (len(knots) - 1), y.dtype)
-    precision = inverse_positive(covariance(y))
+    precision = inverse_positive(covariance(y, live))
     offsets, spreads = _offsets(y, knots, widths)
-    bumps = offsets / spreads[:, :, None]
-    fields = xp.concatenate([((y - y.mean(axis=0)) @ precision)[:, None], bumps], axis=1)
+    bumps = keep(offsets / spreads[:, :, None], live)
+    fields = xp.concatenate([(centred(y, live) @ precision)[:, None], bumps], axis=1)
     divergences = xp.concatenate(
-        [xp.full((n, 1), xp.trace(precision)), d / spreads - 2 * (bumps**2).sum(axis=2)], axis=1
+        [xp.full((len(y), 1), xp.trace(precision)), d / spreads - 2 * (bumps**2).sum(axis=2)],
+        axis=1,
     )
-    weights, influence = _match_scores(fields, divergences, scale=1 / (2 * d))
+    weights, influence = _match_scores(fields, divergences, 1 / (2 * d), live)
     left_out = weights - influence / n
-    diagonal = (left_out[:, 1:] / spreads).sum() * xp.eye(d, dtype=y.dtype)
+    diagonal = keep(left_out[:, 1:] / spreads, live).sum() * xp.eye(d, dtype=y.dtype)
     bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
     fitted, predicted = _combine(weights, fields), _combine(left_out, fields)
-    spread = covariance(fitted)
-    slope = spread @ inverse_root(spread).T @ inverse_root(covariance(predicted)) @ slope
+    spread = covariance(fitted, live)
+    slope = spread @ inverse_root(spread).T @ inverse_root(covariance(predicted, live)) @ slope
     return AdaptiveScores(weights[0] * precision, knots, widths, weights[1:]), slope
 
 
@@ -100,11 +103,11 @@ def _offsets(y: Any, knots: Any, widths: Any) -> tuple[Any, Any]:
     return offsets, widths + (offsets**2).sum(axis=2)
 
 
-def _match_scores(fields: Any, divergences: Any, scale: float) -> tuple[Any, Any]:
+def _match_scores(fields: Any, divergences: Any, scale: float, live: Live) -> tuple[Any, Any]:
     """Coefficients, shape (m,), and n times each point's influence on them, shape (n, m)."""
-    xp, (n, m, _) = namespace(fields), fields.shape
+    xp, n, m = namespace(fields), count(fields, live), fields.shape[1]
     products = xp.tensordot(fields, fields, axes=[(0, 2), (0, 2)]) / n
-    target = divergences.mean(axis=0)
+    target = mean(divergences, live)
     ridges = (scale * _RIDGES[:, None] * (np.arange(m) >= 2)).astype(fields.dtype)
     ridges = ridges + 100 * np.finfo(fields.dtype).eps * xp.diag(products)
     inverses = inverse_positive(products + ridges[:, None] * xp.eye(m, dtype=fields.dtype))
@@ -114,13 +117,13 @@ def _match_scores(fields: Any, divergences: Any, scale: float) -> tuple[Any, Any
     def errors(weights: Any) -> Any:
         """Each point's term in the equations that the coefficients solve."""
         terms = divergences - (_combine(weights, fields)[:, None] * fields).sum(axis=2)
-        return terms - terms.mean(axis=0)
+        return centred(terms, live)
 
     # A loss's optimism depends on the true score. The elliptical fit stands in for that at
     # first, and then the average that it leads to.
     weights = candidates[-1]
     for _ in range(2):
-        optimism = 2 * (inverses * covariance(errors(weights))).sum(axis=(1, 2))
+        optimism = 2 * (inverses * covariance(errors(weights), live)).sum(axis=(1, 2))
         shares = xp.exp(((losses + optimism).min() - losses - optimism) / _TEMPERATURE)
         shares = shares / shares.sum()
         weights = shares @ candidates

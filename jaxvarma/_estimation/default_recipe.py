@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxvarma._arrays import full_precision
+from jaxvarma._arrays import as_count, full_precision
 from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.implicit import implicit_root
@@ -32,6 +33,8 @@ _STEP_FUNCTION_TOLERANCE = 0.003
 # Halvings before the search ends: at a point that will do, and at one that will not.
 _POLISHING_HALVINGS = 3
 _MAX_HALVINGS = 10
+_MAX_EXACT_STEPS = 30
+_MAX_SMOOTH_STEPS = 200
 
 
 class _Iterate(NamedTuple):
@@ -51,6 +54,12 @@ class _Search(NamedTuple):
     done: jax.Array
 
 
+def step_limit(solver: Solver, iterations: int | None) -> np.int32:
+    """The `iterations` of `default_recipe`, from the user's or from none."""
+    default = _MAX_SMOOTH_STEPS if solver._smooth else _MAX_EXACT_STEPS
+    return np.int32(default if iterations is None else as_count(iterations, "iterations"))
+
+
 @jax.jit
 @full_precision
 def default_recipe(
@@ -60,14 +69,14 @@ def default_recipe(
     solver: Solver,
     table: jax.Array,
     shifts: jax.Array | None,
-    iterations: jax.Array,
+    iterations: jax.Array | np.int32,
 ) -> Estimate:
     """Solve the rank equations from `start`, in at most `iterations` trial steps."""
     design = make_design(sample)
     beta = design.encode(start)
     beta, _ = pull_inside(design, beta, BOUNDARY_MA_RADIUS, _INTERIOR_MA_RADIUS)
     z = design.residuals(beta)
-    ranking, warm = prepare_ranking(z, grid, solver, table, shifts)
+    ranking, warm = prepare_ranking(z, grid, solver, table, shifts, design.live)
     last = _search(*jax.lax.stop_gradient((design, ranking, beta, warm)), iterations, solver)
     best = last.best
     status = first_failure(
@@ -102,7 +111,7 @@ def _evaluate(
     beta: jax.Array, design: Design, ranking: Ranking, warm: WarmStart
 ) -> tuple[Equations, WarmStart]:
     z = design.residuals(beta)
-    scored = score_residuals(ranking, z, warm)
+    scored = score_residuals(ranking, z, warm, design.live)
     return rank_equations(design, ranking, beta, z, scored), scored.warm
 
 
@@ -130,7 +139,7 @@ def _search(
     ranking: Ranking,
     start: jax.Array,
     warm: WarmStart,
-    iterations: jax.Array,
+    iterations: jax.Array | np.int32,
     solver: Solver,
 ) -> _Search:
     free = design.free

@@ -6,6 +6,7 @@ entries and `β.reshape(-1, d)` has one row per regressor.
 
 import dataclasses
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jax.typing import ArrayLike
 from jaxvarma._arrays import as_rows
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.linear import is_positive_definite
+from jaxvarma._estimation.rows import Live, count, keep, mean
 from jaxvarma._process.filters import lagged, recurse
 from jaxvarma._process.model import Varma, as_order
 
@@ -30,10 +32,11 @@ class Sample:
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     conditional: bool = dataclasses.field(metadata={"static": True})
+    live: Live = None  # Only the QMLE and the default recipe take padded rows.
 
     @property
     def rows(self) -> int:
-        """The number of residuals."""
+        """The number of residuals, padding included."""
         return len(self.x) - self.order[0] * self.conditional
 
 
@@ -91,6 +94,7 @@ class Design:
         center: Shape (d,): what was taken off each series.
         regressor_center: What was taken off each regressor.
         finite: Whether the data are.
+        live: Which of the N rows are not padding.
     """
 
     y: jax.Array
@@ -102,9 +106,15 @@ class Design:
     center: jax.Array
     regressor_center: jax.Array
     finite: jax.Array
+    live: Live
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     restricted: bool = dataclasses.field(metadata={"static": True})
+
+    @property
+    def rows(self) -> Any:
+        """The number of real residuals: traced, if there is padding."""
+        return count(self.y, self.live)
 
     @property
     def k(self) -> int:
@@ -135,11 +145,12 @@ class Design:
         """Z_t(β), shape (N, d)."""
         d = self.y.shape[1]
         autoregression = self.lags @ beta[: self.order[0] * d * d].reshape(-1, d)
-        return recurse(-self.model(beta).ma, self.y - autoregression - self.extra_effect(beta))
+        z = recurse(-self.model(beta).ma, self.y - autoregression - self.extra_effect(beta))
+        return keep(z, self.live)
 
     def regressors(self, z: jax.Array) -> jax.Array:
         """Shape (N, K / d): the lags of y, the lags of the residuals z, and `extra`."""
-        return jnp.concatenate([self.lags, lagged(z, self.order[1]), self.extra], axis=1)
+        return keep(jnp.hstack([self.lags, lagged(z, self.order[1]), self.extra]), self.live)
 
     def encode(self, start: Estimate | Varma) -> jax.Array:
         """β from a fit or a model in the user's units. A model alone gets a centred intercept."""
@@ -170,7 +181,7 @@ class Design:
         inflate: bool = True,
     ) -> Estimate:
         """Carry β, its asymptotic covariance and its residuals z back to the user's units."""
-        rows, d = z.shape
+        rows, d = self.rows, z.shape[1]
         sigma = z.T @ z / rows if sigma is None else sigma
         degenerate = ~is_positive_definite(sigma) | ~jnp.isfinite(cov).all()
         in_user_units = jnp.diag(cov) * self.units**2, jnp.diag(sigma) * self.scale**2
@@ -211,8 +222,8 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
     (p, q), d = sample.order, sample.x.shape[1]
     table = sample.x if sample.exog is None else jnp.concatenate([sample.x, sample.exog], axis=1)
     ones, zeros = (functools.partial(fill, dtype=table.dtype) for fill in (jnp.ones, jnp.zeros))
-    center = table.mean(axis=0) if sample.intercept else zeros(table.shape[1])
-    spread = jnp.abs(table - center).mean(axis=0)
+    center = mean(table, sample.live) if sample.intercept else zeros(table.shape[1])
+    spread = mean(jnp.abs(table - center), sample.live)
     # Estimates are equivariant, so the scale contributes nothing to their derivatives.
     scale = jax.lax.stop_gradient(spread) if standardise else ones(table.shape[1])
     table = (table - center) / scale
@@ -221,10 +232,11 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
     free = jnp.ones(len(regressor_scale) * d, bool)
     if sample.mask is not None:
         free = free.at[: sample.mask.size].set(sample.mask.mT.ravel() != 0)
+    live = None if sample.live is None else sample.live[first:]
     return Design(
-        y=table[first:, :d],
-        lags=lagged(table[:, :d], p)[first:],
-        extra=jnp.concatenate([table[first:, d:], ones((sample.rows, constant))], axis=1),
+        y=keep(table[first:, :d], live),
+        lags=keep(lagged(table[:, :d], p)[first:], live),
+        extra=keep(jnp.hstack([table[first:, d:], ones((sample.rows, constant))]), live),
         free=free,
         scale=scale[:d],
         regressor_scale=regressor_scale,
@@ -233,6 +245,7 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
             [*[center[:d]] * p, zeros(q * d), center[d:], zeros(constant)]
         ),
         finite=jnp.isfinite(spread).all(),
+        live=live,
         order=sample.order,
         intercept=sample.intercept,
         restricted=sample.mask is not None,

@@ -91,9 +91,3 @@ def sandwich(slope: jax.Array, variance: jax.Array, free: jax.Array) -> jax.Arra
     """Υ⁻¹ Λ Υ⁻ᵀ over the free parameters, and zero for the others."""
     response = inverse(pin(slope, free))
     return response @ jnp.where(free & free[:, None], variance, 0) @ response.T
-
-
-def covariance(rows: Any) -> Any:
-    """The covariance of the rows of an (n, d) array, with divisor n."""
-    centred = rows - rows.mean(axis=0)
-    return centred.T @ centred / len(rows)

@@ -9,6 +9,7 @@ from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.estimate import Status, first_failure
 from jaxvarma._estimation.instruments import gram, instruments, scale_rows, weighted_sum
 from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
+from jaxvarma._estimation.rows import keep
 from jaxvarma._process.filters import lagged, recurse
 from jaxvarma._process.roots import spectral_radius
 
@@ -62,13 +63,13 @@ def pull_inside(
 
 def evaluate(design: Design, beta: jax.Array, weights: jax.Array | None = None) -> Point:
     """The objective and its derivatives. `ma_radius` is left at zero."""
-    (p, q), (rows, d), ma = design.order, design.y.shape, design.model(beta).ma
+    (p, q), rows, d, ma = design.order, design.rows, design.y.shape[1], design.model(beta).ma
     z = design.residuals(beta)
     weighted = z if weights is None else scale_rows(z, weights)
     root = inverse_root(weighted.T @ z / rows)
     precision = root.T @ root
     pull = weighted @ precision
-    derivative = instruments(ma, design.regressors(z))
+    derivative = keep(instruments(ma, design.regressors(z)), design.live)
     left = derivative if weights is None else scale_rows(derivative, weights)
     information = hessian = gram(left, precision, derivative)
     if q:
@@ -87,9 +88,9 @@ def unevaluated(design: Design, beta: jax.Array) -> Point:
     return Point(beta, jnp.full_like(design.y, jnp.nan), worst, beta, square, square, worst)
 
 
-def least_squares(y: jax.Array, regressors: jax.Array, ridge: float = 0.0) -> jax.Array:
-    """Coefficients with one row per regressor; `ridge` is per row of standardised data."""
-    penalty = ridge * len(y) * jnp.eye(regressors.shape[1], dtype=y.dtype)
+def least_squares(y: jax.Array, regressors: jax.Array, ridge: jax.Array | float = 0.0) -> jax.Array:
+    """Coefficients with one row per regressor."""
+    penalty = ridge * jnp.eye(regressors.shape[1], dtype=y.dtype)
     return solve_positive(regressors.T @ regressors + penalty, regressors.T @ y)
 
 
@@ -104,7 +105,7 @@ class _Search(NamedTuple):
 
 def minimise(design: Design, start: jax.Array, weights: jax.Array | None = None) -> Minimum:
     """Damped Newton steps from `start`, in one flat loop with one evaluation a turn."""
-    rows, eps = len(design.y), jnp.finfo(start.dtype).eps
+    rows, eps = design.rows, jnp.finfo(start.dtype).eps
     identity = jnp.eye(len(start), dtype=start.dtype)
     # The objective cannot resolve less than this, while its gradient still can.
     resolution = 50 * eps * rows * design.y.shape[1]

@@ -54,7 +54,7 @@ def mahalanobis_ranks(
     sizes, axes = jnp.linalg.eigh(scatter)
     y = (z - center) @ (axes / jnp.sqrt(sizes)) @ axes.T
     lengths = jnp.linalg.norm(y, axis=1, keepdims=True)
-    shuffle = jnp.asarray(tie_breaking_shuffle(n))
+    shuffle = jnp.asarray(tie_breaking_shuffle(n)[0])
     order = shuffle[jnp.argsort(lengths[shuffle, 0])]
     ok = jnp.isfinite(y).all()
     ranks = jnp.zeros(n, z.dtype).at[order].set(np.arange(1, n + 1, dtype=z.dtype))

@@ -14,13 +14,13 @@ from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
 from jaxvarma._estimation.linear import (
-    covariance,
     inverse,
     inverse_positive,
     pin,
     sandwich,
     solve_positive,
 )
+from jaxvarma._estimation.rows import covariance
 from jaxvarma._process.model import Varma
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Solver, WarmStart, cold_start

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxvarma._arrays import as_count, as_float, as_rows, full_precision
-from jaxvarma._estimation import linear
+from jaxvarma._estimation import linear, rows
 from jaxvarma._estimation.central_sequence import lag_covariance, last_lag, sum_over_lags
 from jaxvarma._estimation.scores import LogDensity
 from jaxvarma._process.filters import residuals
@@ -50,7 +50,7 @@ def information(
     draws = as_rows(draws, "draws")
     d = draws.shape[1]
     check_model(model, d)
-    covariance = linear.covariance(draws) if covariance is None else as_float(covariance)
+    covariance = rows.covariance(draws) if covariance is None else as_float(covariance)
     if covariance.shape != (d, d):
         raise ValueError(f"covariance must have shape {(d, d)}, not {covariance.shape}.")
     scores = _density_scores(log_density, draws)

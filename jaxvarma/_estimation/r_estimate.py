@@ -1,13 +1,12 @@
 """The center-outward R-estimator."""
 
 import jax
-import numpy as np
 from jax.typing import ArrayLike
 
 from jaxvarma._arrays import as_count
 from jaxvarma._estimation.adaptive import cell_table
 from jaxvarma._estimation.central_sequence import checked_grid, last_lag
-from jaxvarma._estimation.default_recipe import default_recipe
+from jaxvarma._estimation.default_recipe import default_recipe, step_limit
 from jaxvarma._estimation.design import Sample, as_sample
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.implicit import guard_derivative
@@ -21,8 +20,6 @@ from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Solver
 
 _PAPER_STEPS = 5
-_MAX_EXACT_STEPS = 30
-_MAX_SMOOTH_STEPS = 200
 
 
 def r_estimate(
@@ -75,10 +72,10 @@ def r_estimate(
     if recipe == "paper":
         steps = _PAPER_STEPS if iterations is None else as_count(iterations, "iterations")
         return paper_recipe(sample, first, grid, solver, table, steps, last_lag(truncation, rows))
-    limit = _MAX_SMOOTH_STEPS if solver._smooth else _MAX_EXACT_STEPS
-    steps = limit if iterations is None else as_count(iterations, "iterations")
     shifts = None if adaptive else draw_shifts(key, rows, d, sample.x.dtype)
-    return default_recipe(sample, first, grid, solver, table, shifts, np.int32(steps))
+    return default_recipe(
+        sample, first, grid, solver, table, shifts, step_limit(solver, iterations)
+    )
 
 
 def _check_recipe(recipe: str, sample: Sample, truncation: int | None) -> None:

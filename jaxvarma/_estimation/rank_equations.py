@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxvarma._estimation.adaptive import AdaptiveScores, learn_scores, quantile_knots
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
-from jaxvarma._estimation.linear import covariance, inverse_positive
+from jaxvarma._estimation.linear import inverse_positive
+from jaxvarma._estimation.rows import Live, centred, covariance, keep, mean
 from jaxvarma._estimation.scatter import Whitening, robust_whitening
 from jaxvarma._estimation.slope import measure_slope
 from jaxvarma._process.filters import apply_ratio, lagged
@@ -60,32 +61,36 @@ class Equations(NamedTuple):
 
 
 def prepare_ranking(
-    z: jax.Array, grid: Grid, solver: Solver, table: jax.Array, shifts: jax.Array | None
+    z: jax.Array,
+    grid: Grid,
+    solver: Solver,
+    table: jax.Array,
+    shifts: jax.Array | None,
+    live: Live = None,
 ) -> tuple[Ranking, WarmStart]:
     """Whiten the starting residuals and measure the slope of their scores (NaN on failure).
 
     Adaptive scores have a slope in closed form: they take a `cell_table` and no shifts.
     """
-    whitening, (n, d) = robust_whitening(z), z.shape
+    whitening, (n, d) = robust_whitening(z, live), z.shape
     y = whitening(z)
     scores: RankScores | AdaptiveScores
     if shifts is None:
         cells, warm, *_ = solver._solve(y, grid, table, cold_start(n, y.dtype))
-        scores, slope = learn_scores(y, quantile_knots(y, cells))
+        scores, slope = learn_scores(y, quantile_knots(y, cells), live)
     else:
         # Lagged scores stand in for innovations beside exogenous regressors, so size them alike.
-        scores = RankScores(grid, solver, table / jnp.sqrt((table[:, d:] ** 2).mean()))
+        scores = RankScores(grid, solver, table / jnp.sqrt(mean(table[:, d:] ** 2, live).mean()))
         slope, warm = measure_slope(y, shifts, grid, solver, scores.table[:, :d])
     slope = whitening.matrix.T @ slope @ whitening.matrix
-    return Ranking(whitening, scores, slope, inverse_positive(covariance(z))), warm
+    return Ranking(whitening, scores, slope, inverse_positive(covariance(z, live))), warm
 
 
-def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart) -> Scored:
+def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart, live: Live = None) -> Scored:
     """Score the whitened residuals, and map the scores back."""
     whitening = ranking.whitening
     a, b, warm = ranking.scores(whitening(z), warm)
-    a, b = a - a.mean(axis=0), b - b.mean(axis=0)
-    return Scored(a @ whitening.matrix, b @ whitening.inverse.T, warm)
+    return Scored(centred(a, live) @ whitening.matrix, centred(b, live) @ whitening.inverse.T, warm)
 
 
 def paired_instruments(
@@ -99,7 +104,7 @@ def paired_instruments(
     simulated = jnp.concatenate([lagged(series, p), lagged(b, q), design.extra], axis=1)
     both = instruments(model.ma, jnp.concatenate([simulated, design.regressors(z)], axis=1))
     ranked, observed = jnp.split(both, 2, axis=-1)
-    return ranked - ranked.mean(axis=0), observed
+    return centred(ranked, design.live), keep(observed, design.live)
 
 
 def rank_equations(
@@ -109,13 +114,13 @@ def rank_equations(
     ranked, observed = paired_instruments(design, beta, z, scored.b)
     value = weighted_sum(ranked, scored.a)
     slope = gram(ranked, ranking.slope, observed)
-    variance = gram(ranked, covariance(scored.a), ranked)
+    variance = gram(ranked, covariance(scored.a, design.live), ranked)
     if design.intercept:
         # Ranks ignore a shift, so the mean must come from the residuals themselves.
         d = z.shape[1]
         constant = observed[..., -1:] if observed.ndim == 2 else observed[..., -d:]
         pull = z @ ranking.precision
-        moments = covariance(jnp.hstack([scored.a, pull]))
+        moments = covariance(jnp.hstack([scored.a, pull]), design.live)
         cross = gram(constant, moments[d:, :d], ranked)[:, :-d]
         own = gram(constant, moments[d:, d:], constant)
         value = value.at[-d:].set(weighted_sum(constant, pull))

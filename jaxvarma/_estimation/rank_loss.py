@@ -6,8 +6,9 @@ from jax.typing import ArrayLike
 from jaxvarma._arrays import as_count, as_rows, full_precision
 from jaxvarma._estimation.central_sequence import checked_grid
 from jaxvarma._estimation.implicit import guard_derivative
-from jaxvarma._estimation.linear import covariance, inverse_root
+from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._estimation.rank_tests import rank_correlations, standardised_scores
+from jaxvarma._estimation.rows import covariance
 from jaxvarma._estimation.scores import ScoreLike, score_table
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.sinkhorn import Sinkhorn

@@ -13,7 +13,7 @@ from jaxvarma._estimation.central_sequence import lagged_products
 from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.instruments import expand, gram, weighted_sum
-from jaxvarma._estimation.linear import covariance, inverse, inverse_root, pin, solve_positive
+from jaxvarma._estimation.linear import inverse, inverse_root, pin, solve_positive
 from jaxvarma._estimation.rank_equations import (
     Ranking,
     Scored,
@@ -22,6 +22,7 @@ from jaxvarma._estimation.rank_equations import (
     rank_equations,
     score_residuals,
 )
+from jaxvarma._estimation.rows import covariance
 from jaxvarma._estimation.scatter import robust_whitening
 from jaxvarma._process.filters import lagged
 from jaxvarma._transport.coupling import couple

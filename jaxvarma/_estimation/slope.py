@@ -1,5 +1,7 @@
 """How scores respond to their residual, measured by jittering every residual at once."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +16,7 @@ _FEW_POINTS = 60
 _SHIFTED_POINTS = 600
 
 
-def draw_shifts(key: jax.Array | None, n: int, d: int, dtype: DTypeLike) -> jax.Array:
+def draw_shifts(key: jax.Array | None, n: int, d: int, dtype: DTypeLike) -> Any:
     """Entries of one size and random sign, shape (draws, n, d); a short series gets more draws.
 
     Like a kernel's bandwidth, the size falls as n^(-1/5). A wider shift blurs narrow modes, which
@@ -25,7 +27,7 @@ def draw_shifts(key: jax.Array | None, n: int, d: int, dtype: DTypeLike) -> jax.
     if key is None:
         # A constant, so that the usual call compiles no random number generator.
         signs = 2 * np.random.RandomState(0).randint(2, size=shape) - 1
-        return jnp.asarray((size * signs).astype(dtype))
+        return (size * signs).astype(dtype)
     return size * jax.random.rademacher(key, shape, dtype)
 
 

@@ -14,7 +14,6 @@ from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.instruments import gram, instruments, scale_rows
 from jaxvarma._estimation.linear import (
-    covariance,
     inverse,
     inverse_root,
     pin,
@@ -30,6 +29,7 @@ from jaxvarma._estimation.log_det import (
     unevaluated,
 )
 from jaxvarma._estimation.qmle import fit_qmle
+from jaxvarma._estimation.rows import covariance
 
 _MAX_STEPS = 500
 

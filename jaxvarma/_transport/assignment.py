@@ -13,20 +13,29 @@ from jaxvarma._transport.solver import Assignment, Solution, WarmStart
 BackEnd = Callable[[jax.Array, jax.Array, int, WarmStart], Assignment]
 
 
-def tie_breaking_shuffle(n: int) -> np.ndarray:
-    """A fixed permutation of n rows: ties broken in time order would fake serial dependence."""
-    return np.random.RandomState(0).permutation(n)
+def tie_breaking_shuffle(n: int, padding: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """A fixed permutation of n rows, and its inverse. Padding after them keeps its place.
+
+    Ties broken in time order would fake serial dependence.
+    """
+    order = np.r_[np.random.RandomState(0).permutation(n), n : n + padding]
+    return order, np.argsort(order)
 
 
 def solve_by_assignment(
-    back_end: BackEnd, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart
+    back_end: BackEnd,
+    z: jax.Array,
+    grid: Grid,
+    table: jax.Array,
+    warm: WarmStart,
+    shuffle: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Solution:
     """Run a back end on shuffled rows, and look each point up in the table."""
-    shuffle = tie_breaking_shuffle(len(z))
+    there, back = shuffle or tie_breaking_shuffle(len(z))
     z, points, warm = jax.lax.stop_gradient((z, jnp.asarray(grid.points, z.dtype), warm))
-    hint = warm._replace(index=_take(warm.index, shuffle))
-    found = back_end(_take(z, shuffle), points, grid.n_origin, hint)
-    index = _take(found.index, np.argsort(shuffle))
+    hint = warm._replace(index=_take(warm.index, there))
+    found = back_end(_take(z, there), points, grid.n_origin, hint)
+    index = _take(found.index, back)
     values = jnp.where(found.ok, _take(table, index), jnp.nan)
     return Solution(values, WarmStart(found.potential, index, found.ok), found.ok, found.steps)
 

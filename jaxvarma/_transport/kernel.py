@@ -12,11 +12,11 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import DTypeLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxvarma._transport.solver import Assignment, WarmStart
 
-_HANDLER = "jaxvarma_assign_v1"
+_HANDLER = "jaxvarma_assign_v2"
 _LIBRARY = Path("jaxvarma", "_transport", "libcoupling.so")
 
 
@@ -47,15 +47,20 @@ def interrupted() -> Iterator[None]:
 
 def assign(z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart) -> Assignment:
     """Couple z to the grid's points, both of shape (n, d). Needs `available()`."""
+    return assign_first(z, points, np.array([len(z), n_origin], np.int32), warm)
+
+
+def assign_first(z: jax.Array, points: jax.Array, sizes: ArrayLike, warm: WarmStart) -> Assignment:
+    """`assign` for `sizes` = (n, n_origin), which may be traced. Further rows keep their place."""
     dtype = jnp.promote_types(z.dtype, jnp.float32)
     results = result_shapes(len(z), dtype)
     index, potential, ok, steps = jax.ffi.ffi_call(_HANDLER, results, vmap_method="expand_dims")(
         jnp.asarray(z, dtype),
         jnp.asarray(points, dtype),
+        jnp.asarray(sizes, jnp.int32),
         jnp.asarray(warm.potential, dtype),
         jnp.asarray(warm.index, jnp.int32),
         jnp.asarray(warm.valid, jnp.bool_),
-        n_origin=np.int32(n_origin),
     )
     return Assignment(index, potential.astype(z.dtype), ok, steps)
 

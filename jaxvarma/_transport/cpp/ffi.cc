@@ -1,6 +1,7 @@
 // The entry points: XLA's handler, which spreads a batch over threads, and what kernel.py calls.
 #include <algorithm>
 #include <memory>
+#include <numeric>
 #include <vector>
 
 #include "coupling.h"
@@ -19,9 +20,10 @@ constexpr int64_t kPointsPerThread = 128;
 
 std::atomic<int64_t> couplings_done{0};
 
-// Every operand has the results' batch axes, each of full length or of length one.
+// Every operand has the results' batch axes, each of full length or of length one. `sizes` holds
+// the number of points and that of the origin's copies; any further rows are padding.
 struct Operands {
-  ffi::AnyBuffer points, grid, warm_potential, warm_index, warm, index, potential, ok, steps;
+  ffi::AnyBuffer points, grid, sizes, warm_potential, warm_index, warm, index, potential, ok, steps;
 };
 
 template <typename T>
@@ -46,19 +48,23 @@ struct Batch {
   int32_t* steps;
   std::atomic<size_t> next{0};
 
-  Batch(const Operands& in, int n_origin)
+  explicit Batch(const Operands& in)
       : ok(in.ok.typed_data<bool>()), steps(in.steps.typed_data<int32_t>()) {
     const auto batch = in.ok.dimensions();
-    const int n = static_cast<int>(in.points.dimensions()[batch.size()]);
+    const int rows = static_cast<int>(in.points.dimensions()[batch.size()]);
     const int d = static_cast<int>(in.points.dimensions().back());
     const int64_t lanes = static_cast<int64_t>(in.ok.element_count());
     for (int64_t lane = 0; lane < lanes; ++lane) {
+      const int32_t* sizes = Lane<int32_t>(in.sizes, batch, lane);
+      const int n = std::clamp(sizes[0], 0, rows), n_origin = std::clamp(sizes[1], 0, n);
+      int32_t* index = in.index.typed_data<int32_t>() + lane * rows;
+      Real* potential = in.potential.typed_data<Real>() + lane * rows;
+      std::iota(index + n, index + rows, n);
+      std::fill(potential + n, potential + rows, Real{0});
       tasks.push_back({n, d, n_origin, Lane<Real>(in.points, batch, lane),
                        Lane<Real>(in.grid, batch, lane), *Lane<bool>(in.warm, batch, lane),
                        Lane<Real>(in.warm_potential, batch, lane),
-                       Lane<int32_t>(in.warm_index, batch, lane),
-                       in.index.typed_data<int32_t>() + lane * n,
-                       in.potential.typed_data<Real>() + lane * n});
+                       Lane<int32_t>(in.warm_index, batch, lane), index, potential});
     }
   }
 
@@ -84,8 +90,8 @@ ffi::Future Finished(ffi::Error error) {
 
 // The caller works too, and nobody blocks: a busy pool only means fewer hands.
 template <typename Real>
-ffi::Future Run(ffi::ThreadPool& pool, const Operands& in, int n_origin) {
-  auto batch = std::make_shared<Batch<Real>>(in, n_origin);
+ffi::Future Run(ffi::ThreadPool& pool, const Operands& in) {
+  auto batch = std::make_shared<Batch<Real>>(in);
   const int64_t lanes = static_cast<int64_t>(batch->tasks.size());
   int64_t threads = std::min<int64_t>(lanes, in.index.element_count() / kPointsPerThread);
   if (threads > 1) threads = std::min(threads, pool.num_threads());
@@ -106,12 +112,12 @@ ffi::Future Run(ffi::ThreadPool& pool, const Operands& in, int n_origin) {
 using Result = ffi::Result<ffi::AnyBuffer>;
 
 ffi::Future Assign(ffi::ThreadPool pool, ffi::AnyBuffer points, ffi::AnyBuffer grid,
-                   ffi::AnyBuffer warm_potential, ffi::AnyBuffer warm_index, ffi::AnyBuffer warm,
-                   Result index, Result potential, Result ok, Result steps, int32_t n_origin) {
-  const Operands in{points, grid, warm_potential, warm_index, warm,
+                   ffi::AnyBuffer sizes, ffi::AnyBuffer warm_potential, ffi::AnyBuffer warm_index,
+                   ffi::AnyBuffer warm, Result index, Result potential, Result ok, Result steps) {
+  const Operands in{points, grid, sizes, warm_potential, warm_index, warm,
                     *index, *potential, *ok, *steps};
-  if (points.element_type() == ffi::F64) return Run<double>(pool, in, n_origin);
-  if (points.element_type() == ffi::F32) return Run<float>(pool, in, n_origin);
+  if (points.element_type() == ffi::F64) return Run<double>(pool, in);
+  if (points.element_type() == ffi::F32) return Run<float>(pool, in);
   return Finished(ffi::Error::InvalidArgument("The coupling kernel takes float32 or float64."));
 }
 
@@ -123,16 +129,16 @@ XLA_FFI_DEFINE_HANDLER(kAssign, Assign,
                            .Arg<ffi::AnyBuffer>()
                            .Arg<ffi::AnyBuffer>()
                            .Arg<ffi::AnyBuffer>()
+                           .Arg<ffi::AnyBuffer>()
                            .Ret<ffi::AnyBuffer>()
                            .Ret<ffi::AnyBuffer>()
                            .Ret<ffi::AnyBuffer>()
-                           .Ret<ffi::AnyBuffer>()
-                           .Attr<int32_t>("n_origin"));
+                           .Ret<ffi::AnyBuffer>());
 
 }  // namespace
 
 // Rename this when the operands change, so that a library left by another version is refused.
-JAXVARMA_EXPORT XLA_FFI_Error* jaxvarma_assign_v1(XLA_FFI_CallFrame* frame) {
+JAXVARMA_EXPORT XLA_FFI_Error* jaxvarma_assign_v2(XLA_FFI_CallFrame* frame) {
   return kAssign(frame);
 }
 
