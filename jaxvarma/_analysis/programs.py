@@ -20,7 +20,7 @@ _QUICK_OPTIONS: dict[str, Any] = {
     "xla_llvm_disable_expensive_passes": True,
 }
 # The sizes of a program's arguments from which it earns light and full optimisation.
-_SIZES = (6_000, 100_000)
+_SIZES = (10_000, 100_000)
 _PROGRAMS_KEPT = 128
 
 
