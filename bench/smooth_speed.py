@@ -116,7 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n", type=int, default=1000)
     parser.add_argument("--large-n", type=int, default=20_000, help="for memory; 0 skips it")
-    parser.add_argument("--epsilon", type=float, nargs="+", default=[0.03, 0.01])
+    parser.add_argument("--epsilon", type=float, nargs="+", default=[0.01])
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--float32", action="store_true")
     args = parser.parse_args()

@@ -19,6 +19,8 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
     (ar_radius, ma_radius), procedure, found = fit.radii, fit.procedure, []
     if procedure.status == "not_converged":
         more = ", raise iterations" if procedure.solver else ""
+        if procedure.start == "qmle":
+            more += ", start from 't' if some shocks are huge"
         found.append(
             f"The fit did not converge in {procedure.iterations} steps; this is the best point "
             f"found. Lower the order{more}, or try another method."

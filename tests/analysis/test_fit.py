@@ -225,6 +225,13 @@ def test_doubtful_fits_warn_with_a_remedy(series, words):
     assert caught[0].filename == __file__
 
 
+def test_an_unfinished_fit_names_the_remedies():
+    x = arma(0.5, 0.0) ** 3  # Heavy tails put the QMLE far from the rank estimate.
+    with pytest.warns(FitWarning, match="did not converge.*raise iterations, start from 't'"):
+        assert not jv.fit(x, 1, iterations=0).converged
+    assert jv.fit(x, 1).converged
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_regular_model_does_not_warn(seed):
     assert not jv.fit(arma(0.7, -0.3, seed), (1, 1), "qmle").warnings
