@@ -93,7 +93,7 @@ def main() -> None:
     jobs = ["fit", "command", "selection", "windows"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", nargs="+", choices=jobs, default=jobs)
-    parser.add_argument("--repeats", type=int, default=3, help="of the fit and the command")
+    parser.add_argument("--repeats", type=int, default=9, help="of the fit and the command")
     parser.add_argument("--windows", type=int, default=20)
     parser.add_argument("--max-order", type=int, nargs=2, default=[4, 2])
     parser.add_argument(
