@@ -30,7 +30,7 @@ if(NOT EXISTS "${JAXLIB_DIR}/include/xla/ffi/api/ffi.h")
   message(FATAL_ERROR "The kernel needs jaxlib's headers: install jaxlib for ${Python_EXECUTABLE}.")
 endif()
 
-file(GLOB SOURCES CONFIGURE_DEPENDS jaxvarma/_transport/cpp/*.cc)
+file(GLOB SOURCES CONFIGURE_DEPENDS jaxvarma/_transport/exact/kernels/cpu/*.cc)
 add_library(coupling MODULE ${SOURCES})
 target_include_directories(coupling SYSTEM PRIVATE "${JAXLIB_DIR}/include")
 # Unfused arithmetic gives the same bits at every vector width.
@@ -38,4 +38,4 @@ target_compile_options(coupling PRIVATE -ffp-contract=off -Wno-psabi)
 # kernel.py loads it with ctypes, under one name on every system and for every Python.
 set_target_properties(coupling PROPERTIES
   PREFIX lib SUFFIX .so CXX_VISIBILITY_PRESET hidden UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-install(TARGETS coupling LIBRARY DESTINATION jaxvarma/_transport)
+install(TARGETS coupling LIBRARY DESTINATION jaxvarma/_transport/exact)

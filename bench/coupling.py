@@ -20,7 +20,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import jaxvarma as jv
-from jaxvarma._transport import kernel
+from jaxvarma._transport.exact import kernel
 
 jax.config.update("jax_enable_x64", True)
 

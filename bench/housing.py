@@ -22,7 +22,7 @@ levels = pd.read_csv({path!r}, index_col=0, parse_dates=True)
 """
 OURS = """
 import jaxvarma as jv
-import jaxvarma._analysis.estimators  # Imports stay off the clock, as they do for VARMAX.
+import jaxvarma._fitting.fit_once  # Imports stay off the clock, as they do for VARMAX.
 def fit(levels):
     return jv.fit(levels, (3, 1), diff=True)
 def select(max_order):

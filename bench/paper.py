@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 
 import jaxvarma as jv
-from jaxvarma._analysis.files import write_file
-from jaxvarma._analysis.plotting.canvas import panels, require_matplotlib, save_figure
-from jaxvarma._analysis.study_result import Study
-from jaxvarma._analysis.study_settings import BIVARIATE, TRIVARIATE
+from jaxvarma._base.canvas import panels, require_matplotlib, save_figure
+from jaxvarma._base.writing import write_file
 from jaxvarma._study.laws import PRESETS, Law
+from jaxvarma._study.settings import BIVARIATE, TRIVARIATE
+from jaxvarma._study.study import Study
 from jaxvarma._transport.contours import quantile_contours
 
 LAWS = ("normal", "mixture", "skew-normal", "skew-t3", "t3")

@@ -10,10 +10,10 @@ from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 import jaxvarma as jv
-from jaxvarma._estimation import rank_tests
 from jaxvarma._estimation.design import as_sample
-from jaxvarma._estimation.scores import score_table
-from jaxvarma._estimation.slope import draw_shifts
+from jaxvarma._estimation.ranks import score_tests
+from jaxvarma._estimation.ranks.scores import score_table
+from jaxvarma._estimation.ranks.slope import draw_shifts
 
 N, BURN_IN, LAGS, LEVEL = 300, 200, 10, 0.05
 TESTS = ("portmanteau", "VAR(1) against VAR(2)", "white noise")
@@ -29,10 +29,10 @@ def simulate(shocks: jax.Array, departure: float) -> tuple[jax.Array, jax.Array]
     return x, noise
 
 
-def ranking(n: int) -> rank_tests.RankOptions:
+def ranking(n: int) -> score_tests.RankOptions:
     grid = jv.make_grid(n, 2)
     table = score_table("vdw", grid, whitened=True)
-    return rank_tests.RankOptions(grid, jv.Exact(), table, draw_shifts(None, n, 2, float))
+    return score_tests.RankOptions(grid, jv.Exact(), table, draw_shifts(None, n, 2, float))
 
 
 @jax.jit
@@ -40,11 +40,11 @@ def rank_p_values(x: jax.Array, noise: jax.Array) -> list[jax.Array]:
     """What the front door's three rank tests compute, as one optimised program."""
     fit = jv.r_estimate(x, 1, intercept=True, conditional=True)
     null, larger = (as_sample(x, p, intercept=True, conditional=True) for p in (1, 2))
-    padded, second_lag = rank_tests.pad_order(fit, (2, 0)), np.arange(8).reshape(2, 2, 2) >= 4
+    padded, second_lag = score_tests.pad_order(fit, (2, 0)), np.arange(8).reshape(2, 2, 2) >= 4
     found = (
-        rank_tests.rank_portmanteau(null, fit, ranking(N - 1), LAGS),
-        rank_tests.rank_restriction_test(larger, padded, second_lag, ranking(N - 2)),
-        rank_tests.rank_white_noise_test(noise, ranking(N), 3, 99, jax.random.key(0)),
+        score_tests.rank_portmanteau(null, fit, ranking(N - 1), LAGS),
+        score_tests.rank_restriction_test(larger, padded, second_lag, ranking(N - 2)),
+        score_tests.rank_white_noise_test(noise, ranking(N), 3, 99, jax.random.key(0)),
     )
     return [test.pvalue for test in found]
 

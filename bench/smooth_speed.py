@@ -11,7 +11,7 @@ import numpy as np
 from common import draw, heading, in_fresh_process, peak_megabytes, row, timed
 
 import jaxvarma as jv
-from jaxvarma._transport import exact_jax
+from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.solver import cold_start
 from jaxvarma._transport.standardise import by_m_estimate
 
@@ -85,7 +85,7 @@ def sequential_steps(grid: jv.Grid, repeats: int) -> None:
     cold = cold_start(n, points.dtype)
     solvers = {
         "Annealed()": jax.jit(lambda z: jv.couple(z, grid, jv.Annealed())),
-        "Exact(), in JAX": jax.jit(lambda z: exact_jax.assign(z, points, grid.n_origin, cold)),
+        "Exact(), in JAX": jax.jit(lambda z: in_jax.assign(z, points, grid.n_origin, cold)),
     }
     heading(f"A cold exact coupling, n = {n}", "Solver", "Law", "Certified", "Loop steps", "ms")
     for name, solver in solvers.items():

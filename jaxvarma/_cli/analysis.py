@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxvarma._analysis.calendar import future_index
-from jaxvarma._analysis.checks import MAX_STEPS, check_count
-from jaxvarma._analysis.diagnostics import FitWarning
-from jaxvarma._analysis.fit import fit
-from jaxvarma._analysis.fitted import lag_names
-from jaxvarma._analysis.forecast import future_exog
-from jaxvarma._analysis.hypotheses import HypothesisTest
-from jaxvarma._analysis.limits import check_parameters
-from jaxvarma._analysis.observations import Observations, observe
-from jaxvarma._analysis.order_selection import select_order
-from jaxvarma._analysis.reading import read
-from jaxvarma._analysis.results import Results
+from jaxvarma._api.fit import fit
+from jaxvarma._api.order_selection import select_order
+from jaxvarma._api.results import Results
+from jaxvarma._base.arguments import check_count
+from jaxvarma._base.catalogue import METHODS, OPTIONS
+from jaxvarma._base.limits import MAX_STEPS, check_parameters
 from jaxvarma._cli.report import Report
+from jaxvarma._data.calendar import future_index
+from jaxvarma._data.observations import Observations, observe
+from jaxvarma._data.reading import read
+from jaxvarma._fitting.fitted import lag_names
+from jaxvarma._inference.doubts import FitWarning
+from jaxvarma._inference.forecast import future_exog
+from jaxvarma._inference.hypotheses import HypothesisTest
 
-_ESTIMATOR_OPTIONS = ("intercept", "solver", "recipe", "start", "iterations", "df")
 _READING_OPTIONS = ("date_column", "day_first", "decimal", "encoding", "sheet")
 
 
@@ -37,7 +37,7 @@ def analyse(arguments: argparse.Namespace) -> None:
     future = _read_future(arguments, data)
     order = arguments.order or _select(arguments, data, report)
     check_parameters((order[0] + order[1]) * len(data.names) ** 2)
-    options = {name: getattr(arguments, name) for name in _ESTIMATOR_OPTIONS}
+    options = {name: getattr(arguments, name) for name in ("intercept", *OPTIONS)}
     mask = _mask(arguments.zero, data.names, order) if arguments.zero else None
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         results = fit(data, order, arguments.method, mask=mask, **options)
@@ -88,7 +88,7 @@ def _read_future(arguments: argparse.Namespace, data: Observations) -> np.ndarra
 
 def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:
     largest = arguments.max_order
-    if "rmlts" in (arguments.method, arguments.start):
+    if not (METHODS[arguments.method].fits_ma and METHODS[arguments.start].fits_ma):
         largest = (largest[0] if largest else 4, 0)
     options: dict[str, Any] = {"criterion": arguments.criterion} if arguments.criterion else {}
     selection = select_order(data, largest, intercept=arguments.intercept, **options)
@@ -112,7 +112,7 @@ def _mask(zeros: list[list[str]], names: tuple[str, ...], order: tuple[int, int]
 
 def _tests(results: Results, data: Observations, lags: int | None) -> Iterator[HypothesisTest]:
     """Every test that applies. One that the sample cannot support is skipped, with a warning."""
-    from jaxvarma._analysis.rank_checks import white_noise_test
+    from jaxvarma._inference.residual_ranks import white_noise_test
 
     tests: list[Callable[[], HypothesisTest]] = [
         functools.partial(white_noise_test, data, lags),

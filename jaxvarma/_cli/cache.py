@@ -6,7 +6,7 @@ import stat
 import sys
 from pathlib import Path
 
-from jaxvarma._analysis import program_store
+from jaxvarma._fitting.runtime import disk_store
 
 _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 
@@ -20,7 +20,7 @@ def use_compilation_cache() -> None:
         if _VARIABLE not in os.environ and (own := private_folder(_user_cache() / "jaxvarma")):
             os.environ[_VARIABLE] = str(own)
     if (chosen := os.environ.get(_VARIABLE)) and "://" not in chosen:
-        program_store.use_folder(private_folder(Path(chosen, "jaxvarma-programs")))
+        disk_store.use_folder(private_folder(Path(chosen, "jaxvarma-programs")))
 
 
 def private_folder(folder: Path) -> Path | None:

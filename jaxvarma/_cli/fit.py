@@ -4,7 +4,7 @@ import argparse
 import csv
 from pathlib import Path
 
-from jaxvarma._analysis.methods import CRITERIA, METHODS, RECIPES, SOLVERS, STARTS
+from jaxvarma._base.catalogue import CRITERIA, METHODS, OPTIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,11 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("estimator").add_argument
     add("--method", choices=METHODS, default="vdw", help="(default: vdw)")
-    add("--solver", choices=SOLVERS, default="auto", help="of a rank method (default: auto)")
-    add("--recipe", choices=RECIPES, default="default", help="paper: the published algorithm")
-    add("--start", choices=STARTS, default="qmle", help="of a rank method (default: qmle)")
-    add("--iterations", type=_count, metavar="N", help="the most steps of a rank method")
-    add("--df", type=float, help="degrees of freedom of the method or start t (default: 5)")
+    for name, option in OPTIONS.items():
+        text = option.help + f" (default: {option.default})" * isinstance(option.default, str)
+        kind = _count if option.kind is int else option.kind
+        add(f"--{name}", type=kind, choices=option.choices, default=option.default, help=text)
 
     add = parser.add_argument_group("analysis").add_argument
     add("--tests", action="store_true", help="test white noise, residuals, order and causality")

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxvarma._analysis.calendar import date_text
-from jaxvarma._analysis.files import check_writable, csv_text, write_file
-from jaxvarma._analysis.forecast import Forecast
-from jaxvarma._analysis.hypotheses import HypothesisTest
-from jaxvarma._analysis.order_selection import OrderSelection
-from jaxvarma._analysis.plotting.canvas import percent, require_matplotlib, save_figure
-from jaxvarma._analysis.responses import Responses
-from jaxvarma._analysis.results import Results
-from jaxvarma._analysis.summary import aligned, coefficient_table, number, summarise, wrapped
+from jaxvarma._api.forecast import Forecast
+from jaxvarma._api.order_selection import OrderSelection
+from jaxvarma._api.responses import Responses
+from jaxvarma._api.results import Results
+from jaxvarma._base.canvas import percent, require_matplotlib, save_figure
+from jaxvarma._base.writing import check_writable, csv_text, write_file
+from jaxvarma._data.calendar import date_text
+from jaxvarma._inference.hypotheses import HypothesisTest
+from jaxvarma._output.summary import aligned, coefficient_table, number, summarise, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jaxvarma._analysis.study_result import Study
+    from jaxvarma._study.study import Study
 
 _HEADLINE = ["mse", "mse_ratio", "mse_ratio_se", "coverage", "failures", "used"]
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -45,8 +45,8 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     import jax
 
-    from jaxvarma._analysis.monte_carlo import monte_carlo
-    from jaxvarma._analysis.study_settings import read_settings
+    from jaxvarma._study.monte_carlo import monte_carlo
+    from jaxvarma._study.settings import read_settings
 
     overrides = {name: getattr(args, name) for name in ("n", "replications", "methods", "seed")}
     try:
@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    from jaxvarma._analysis.files import check_writable
-    from jaxvarma._analysis.plotting.canvas import require_matplotlib
+    from jaxvarma._base.canvas import require_matplotlib
+    from jaxvarma._base.writing import check_writable
 
     outputs = [path for path in (args.csv, args.estimates, args.plot) if path is not None]
     named = [*outputs, args.checkpoint, args.source if Path(args.source).is_file() else None]
@@ -82,8 +82,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _write(study: "Study", args: argparse.Namespace) -> None:
-    from jaxvarma._analysis.files import csv_text, write_file
-    from jaxvarma._analysis.plotting.canvas import save_figure
+    from jaxvarma._base.canvas import save_figure
+    from jaxvarma._base.writing import csv_text, write_file
 
     if args.csv is not None:
         study.to_csv(args.csv, overwrite=args.overwrite)

@@ -13,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxvarma._arrays import as_rows
+from jaxvarma._base.arrays import as_rows
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.linear import is_positive_definite
-from jaxvarma._estimation.rows import Live, count, keep, mean
+from jaxvarma._estimation.rows import EVERY_ROW, Rows
+from jaxvarma._estimation.sandwich import Sums, sandwich
 from jaxvarma._process.filters import lagged, recurse
 from jaxvarma._process.model import Varma, as_order
 
@@ -32,12 +33,19 @@ class Sample:
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     conditional: bool = dataclasses.field(metadata={"static": True})
-    live: Live = None  # Only the QMLE and the default recipe take padded rows.
+    rows: Rows = EVERY_ROW
 
     @property
-    def rows(self) -> int:
-        """The number of residuals, padding included."""
+    def length(self) -> int:
+        """The number of residuals, dead ones included."""
         return len(self.x) - self.order[0] * self.conditional
+
+    @property
+    def live(self) -> Any:
+        """Shape (length,): which residuals count."""
+        return (
+            np.ones(self.length, bool) if self.rows.live is None else self.rows.live[-self.length :]
+        )
 
 
 def rows_needed(
@@ -94,7 +102,7 @@ class Design:
         center: Shape (d,): what was taken off each series.
         regressor_center: What was taken off each regressor.
         finite: Whether the data are.
-        live: Which of the N rows are not padding.
+        rows: Which of the N rows count.
     """
 
     y: jax.Array
@@ -106,15 +114,15 @@ class Design:
     center: jax.Array
     regressor_center: jax.Array
     finite: jax.Array
-    live: Live
+    rows: Rows
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     restricted: bool = dataclasses.field(metadata={"static": True})
 
     @property
-    def rows(self) -> Any:
-        """The number of real residuals: traced, if there is padding."""
-        return count(self.y, self.live)
+    def count(self) -> Any:
+        """The number of live residuals: traced, if some may be dead."""
+        return self.rows.count(self.y)
 
     @property
     def k(self) -> int:
@@ -146,11 +154,11 @@ class Design:
         d = self.y.shape[1]
         autoregression = self.lags @ beta[: self.order[0] * d * d].reshape(-1, d)
         z = recurse(-self.model(beta).ma, self.y - autoregression - self.extra_effect(beta))
-        return keep(z, self.live)
+        return self.rows.keep(z)
 
     def regressors(self, z: jax.Array) -> jax.Array:
         """Shape (N, K / d): the lags of y, the lags of the residuals z, and `extra`."""
-        return keep(jnp.hstack([self.lags, lagged(z, self.order[1]), self.extra]), self.live)
+        return self.rows.keep(jnp.hstack([self.lags, lagged(z, self.order[1]), self.extra]))
 
     def encode(self, start: Estimate | Varma) -> jax.Array:
         """β from a fit or a model in the user's units. A model alone gets a centred intercept."""
@@ -172,7 +180,7 @@ class Design:
     def report(
         self,
         beta: jax.Array,
-        cov: jax.Array,
+        sums: Sums,
         z: jax.Array,
         status: jax.Array,
         iterations: ArrayLike,
@@ -180,8 +188,9 @@ class Design:
         *,
         inflate: bool = True,
     ) -> Estimate:
-        """Carry β, its asymptotic covariance and its residuals z back to the user's units."""
-        rows, d = self.rows, z.shape[1]
+        """Carry β, its covariance and its residuals z back to the user's units."""
+        cov = sandwich(sums.slope, sums.variance, self.free)
+        rows, d = self.count, z.shape[1]
         sigma = z.T @ z / rows if sigma is None else sigma
         degenerate = ~is_positive_definite(sigma) | ~jnp.isfinite(cov).all()
         in_user_units = jnp.diag(cov) * self.units**2, jnp.diag(sigma) * self.scale**2
@@ -222,21 +231,21 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
     (p, q), d = sample.order, sample.x.shape[1]
     table = sample.x if sample.exog is None else jnp.concatenate([sample.x, sample.exog], axis=1)
     ones, zeros = (functools.partial(fill, dtype=table.dtype) for fill in (jnp.ones, jnp.zeros))
-    center = mean(table, sample.live) if sample.intercept else zeros(table.shape[1])
-    spread = mean(jnp.abs(table - center), sample.live)
+    center = sample.rows.mean(table) if sample.intercept else zeros(table.shape[1])
+    spread = sample.rows.mean(jnp.abs(table - center))
     # Estimates are equivariant, so the scale contributes nothing to their derivatives.
     scale = jax.lax.stop_gradient(spread) if standardise else ones(table.shape[1])
     table = (table - center) / scale
-    constant, first = int(sample.intercept), len(table) - sample.rows
+    constant, first = int(sample.intercept), len(table) - sample.length
     regressor_scale = jnp.concatenate([*[scale[:d]] * (p + q), scale[d:], ones(constant)])
     free = jnp.ones(len(regressor_scale) * d, bool)
     if sample.mask is not None:
         free = free.at[: sample.mask.size].set(sample.mask.mT.ravel() != 0)
-    live = None if sample.live is None else sample.live[first:]
+    rows = jax.tree.map(lambda live: live[first:], sample.rows)
     return Design(
-        y=keep(table[first:, :d], live),
-        lags=keep(lagged(table[:, :d], p)[first:], live),
-        extra=keep(jnp.hstack([table[first:, d:], ones((sample.rows, constant))]), live),
+        y=rows.keep(table[first:, :d]),
+        lags=rows.keep(lagged(table[:, :d], p)[first:]),
+        extra=rows.keep(jnp.hstack([table[first:, d:], ones((sample.length, constant))])),
         free=free,
         scale=scale[:d],
         regressor_scale=regressor_scale,
@@ -245,7 +254,7 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
             [*[center[:d]] * p, zeros(q * d), center[d:], zeros(constant)]
         ),
         finite=jnp.isfinite(spread).all(),
-        live=live,
+        rows=rows,
         order=sample.order,
         intercept=sample.intercept,
         restricted=sample.mask is not None,

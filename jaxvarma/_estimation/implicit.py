@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxvarma._arrays import full_precision
+from jaxvarma._base.arrays import full_precision
 from jaxvarma._estimation.linear import inverse, pin
 from jaxvarma._transport.solver import Solver
 

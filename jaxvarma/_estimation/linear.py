@@ -85,9 +85,3 @@ def pin(matrix: jax.Array, free: jax.Array) -> jax.Array:
     The shape stays, so a mask is data and needs no compilation of its own.
     """
     return jnp.where(free & free[:, None], matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
-
-
-def sandwich(slope: jax.Array, variance: jax.Array, free: jax.Array) -> jax.Array:
-    """Υ⁻¹ Λ Υ⁻ᵀ over the free parameters, and zero for the others."""
-    response = inverse(pin(slope, free))
-    return response @ jnp.where(free & free[:, None], variance, 0) @ response.T

@@ -1,39 +1,42 @@
-"""Averages over the rows of an array whose last rows may be padding.
+"""Which rows count. Padding, gaps and excluded dates are all dead rows.
 
-With padding the number of rows is data, so series of nearby lengths share one compiled program.
-Padded rows hold zeros, which leaves every sum over time as it is.
+A dead row holds zeros, which leaves every sum over time as it is. Which rows are dead is data, so
+samples of nearby lengths share one compiled program.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-
-# Shape (n,): one for a real row and zero for padding, in the data's dtype. None if all are real.
-Live = jax.Array | None
+from jaxvarma._base.arrays import namespace
 
 
-def count(rows: Any, live: Live) -> Any:
-    """The number of real rows."""
-    return len(rows) if live is None else live.sum()
+class Rows(NamedTuple):
+    """Sums over time. `live` has shape (n,), or is None if every row counts."""
+
+    live: Any = None
+
+    def count(self, array: Any) -> Any:
+        """The number of the array's rows that count."""
+        return len(array) if self.live is None else self.live.sum(dtype=array.dtype)
+
+    def keep(self, array: Any) -> Any:
+        """Zero the dead rows."""
+        if self.live is None:
+            return array
+        live = self.live.reshape(-1, *[1] * (array.ndim - 1))
+        return namespace(array, live).where(live, array, 0)
+
+    def mean(self, array: Any) -> Any:
+        """The mean of the live rows."""
+        return self.keep(array).sum(axis=0) / self.count(array)
+
+    def centred(self, array: Any) -> Any:
+        """The live rows less their mean."""
+        return self.keep(array - self.mean(array))
+
+    def covariance(self, array: Any) -> Any:
+        """The covariance of the live rows of an (n, d) array, with their number as divisor."""
+        deviations = self.centred(array)
+        return deviations.T @ deviations / self.count(array)
 
 
-def keep(rows: Any, live: Live) -> Any:
-    """Zero the padding."""
-    return rows if live is None else jnp.where(jnp.expand_dims(live, range(1, rows.ndim)), rows, 0)
-
-
-def mean(rows: Any, live: Live) -> Any:
-    """The mean of the real rows."""
-    return rows.mean(axis=0) if live is None else keep(rows, live).sum(axis=0) / live.sum()
-
-
-def centred(rows: Any, live: Live) -> Any:
-    """The real rows less their mean."""
-    return keep(rows - mean(rows, live), live)
-
-
-def covariance(rows: Any, live: Live = None) -> Any:
-    """The covariance of the real rows of an (n, d) array, with their number as divisor."""
-    deviations = centred(rows, live)
-    return deviations.T @ deviations / count(rows, live)
+EVERY_ROW = Rows()

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxvarma._arrays import namespace
+from jaxvarma._base.arrays import namespace
 from jaxvarma._estimation.linear import inverse_root
-from jaxvarma._estimation.rows import Live, keep, mean
+from jaxvarma._estimation.rows import EVERY_ROW, Rows
 
 T_DEGREES = 4
 _REWEIGHTINGS = 12
@@ -30,18 +30,18 @@ class Whitening(NamedTuple):
         return self.scatter @ self.matrix.T
 
 
-def robust_whitening(z: Any, live: Live = None) -> Whitening:
+def robust_whitening(z: Any, rows: Rows = EVERY_ROW) -> Whitening:
     """Reweight toward the t₄ M-estimate a fixed number of times: smooth in z, and enough."""
 
     def reweight(now: Whitening, _: object) -> Whitening:
-        weights = keep(1 / (T_DEGREES + (now(z) ** 2).sum(axis=1)), live)
+        weights = rows.keep(1 / (T_DEGREES + (now(z) ** 2).sum(axis=1)))
         weights = weights / weights.sum()
         center = weights @ z
         scatter = (weights[:, None] * (z - center)).T @ (z - center)
         return Whitening(center, inverse_root(scatter), scatter)
 
-    xp, center = namespace(z), mean(z, live)
-    spread = mean(abs(z - center), live)
+    xp, center = namespace(z), rows.mean(z)
+    spread = rows.mean(abs(z - center))
     first = Whitening(center, xp.diag(1 / spread), xp.diag(spread**2))
     if xp is np:
         return functools.reduce(reweight, range(_REWEIGHTINGS), first)

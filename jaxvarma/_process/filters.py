@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxvarma._arrays import as_count, as_rows, full_precision
+from jaxvarma._base.arrays import as_count, as_rows, full_precision
 from jaxvarma._process.model import Varma, check_model
 from jaxvarma._process.roots import side_by_side
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxvarma._arrays import as_count, as_float
+from jaxvarma._base.arrays import as_count, as_float
 from jaxvarma._process.roots import companion, spectral_radius
 
 

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxvarma._arrays import full_precision
+from jaxvarma._base.arrays import full_precision
 
 _SQUARINGS = 30
 

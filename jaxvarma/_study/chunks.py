@@ -13,13 +13,13 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxvarma._arrays import as_count
+from jaxvarma._base.arrays import as_count
+from jaxvarma._estimation.likelihood.rmlts import STARTS, screening_rows
 from jaxvarma._estimation.linear import LARGEST_SMALL_MATRIX
-from jaxvarma._estimation.rmlts import STARTS, rmlts, screening_rows
 from jaxvarma._study.experiment import Experiment
-from jaxvarma._study.methods import Fits, Stage
-from jaxvarma._transport import kernel
-from jaxvarma._transport.exact import Exact
+from jaxvarma._study.plan import Fits, Stage
+from jaxvarma._transport.exact import kernel
+from jaxvarma._transport.exact.choice import Exact
 
 _AXIS = "replications"
 # A CPU gains nothing from wide batches: they leave its cache, and wait for their slowest lane.
@@ -126,10 +126,10 @@ def _run_stages(experiment: Experiment, indices: Any, call: Callable[..., Any]) 
     simulator = experiment.simulator
     x = run(simulator, simulator.sampler is not None, indices, None, experiment.source)
     done: list[tuple[Fits, Any]] = []
-    for stage in experiment.plan.stages:
+    for stage, (program, shared) in zip(experiment.plan.stages, experiment.plan.calls, strict=True):
         start = None if stage.start is None else done[stage.start][1]
         may_block = _may_block(experiment, stage)
-        done.append(run(stage.program, may_block, x, start, stage.traced))
+        done.append(run(program, may_block, x, start, shared))
     return [fits for fits, _ in done]
 
 
@@ -148,10 +148,9 @@ def _map_lanes(
 
 def _may_block(experiment: Experiment, stage: Stage) -> bool:
     """False only for a built-in method that has no FFT and factorises only small matrices."""
-    options, d = dict(stage.program.options or ()), experiment.model.ar.shape[-1]
-    if not options or options.get("recipe") == "paper":
+    if callable(stage.estimator) or stage.keywords.get("recipe") == "paper":
         return True
-    exog = stage.traced.get("exog")
+    exog, d = stage.keywords.get("exog"), experiment.model.ar.shape[-1]
     parameters = d * (sum(experiment.order) * d + 1 + (0 if exog is None else np.shape(exog)[-1]))
     return parameters > LARGEST_SMALL_MATRIX
 
@@ -162,9 +161,8 @@ def _bytes_per_lane(experiment: Experiment, stage: Stage) -> int:
     columns = (p + q + 1) * d + 1
     numbers = 16 * (n + experiment.simulator.burn_in) * columns * (d * d if q else 1)
     numbers += 16 * (columns * d) ** 2
-    if stage.program.estimator is rmlts:
+    if stage.estimator == "rmlts":
         numbers += 4 * STARTS * screening_rows(n, columns)
-    uses_kernel = isinstance(stage.traced.get("solver", Exact()), Exact) and kernel.available()
-    if "grid" in stage.traced and not (uses_kernel and jax.default_backend() == "cpu"):
+    if "grid" in stage.keywords and not stage.keywords.get("solver", Exact())._in_kernel():
         numbers += 3 * n * min(n, 4096)
     return numbers * max(1, len(stage.scores)) * experiment.model.ar.dtype.itemsize

@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxvarma._arrays import as_count
+from jaxvarma._base.arrays import as_count
+from jaxvarma._estimation.design import Sample
 from jaxvarma._process.filters import simulate
 from jaxvarma._process.model import Varma, as_order, check_model
 from jaxvarma._study.laws import Law
-from jaxvarma._study.methods import Methods, Plan
+from jaxvarma._study.plan import Methods, Plan
 
 Sampler = Callable[[jax.Array, int], jax.Array]
 
@@ -96,8 +97,8 @@ def make_experiment(
         )
     law, sampler = (innovations, None) if isinstance(innovations, Law) else (None, innovations)
     simulator = Simulator(sampler, as_count(n, "n", 2), as_count(burn_in, "burn_in"))
-    shared = {"intercept": bool(intercept), "conditional": bool(conditional)}
-    plan = Plan(methods, (simulator.n, d), order, **shared)
+    x: Any = np.zeros((simulator.n, d), model.ar.dtype)
+    plan = Plan(methods, Sample(x, None, None, order, bool(intercept), bool(conditional)))
     return Experiment(simulator, (_as_key(key), model, law), order, plan)
 
 

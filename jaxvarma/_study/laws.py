@@ -10,7 +10,7 @@ import numpy as np
 from jax.scipy import special, stats
 from numpy.typing import ArrayLike, NDArray
 
-from jaxvarma._arrays import as_count, full_precision
+from jaxvarma._base.arrays import as_count, full_precision
 
 PRESETS = (
     "normal",

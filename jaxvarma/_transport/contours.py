@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxvarma._arrays import as_float, as_rows
+from jaxvarma._base.arrays import as_float, as_rows
 from jaxvarma._transport.coupling import Coupling, check_grid
 from jaxvarma._transport.grid import Grid
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxvarma._arrays import as_rows
-from jaxvarma._transport.exact import Exact
+from jaxvarma._base.arrays import as_rows
+from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.grid import Grid, radial_table, spread_over_rings
 from jaxvarma._transport.solver import Solver, WarmStart, check_solver, cold_start
 

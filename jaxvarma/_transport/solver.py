@@ -1,6 +1,7 @@
 """What every coupling solver takes and returns."""
 
-from typing import ClassVar, NamedTuple, Protocol
+import abc
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -67,17 +68,31 @@ class Solution(NamedTuple):
     steps: jax.Array
 
 
-class Solver(Protocol):
-    """A hashable pytree that couples n points to n grid points."""
+class Solver:
+    """A hashable pytree that couples n points to n grid points, and answers for its back end."""
 
-    _smooth: ClassVar[bool]
+    @property
+    def _smooth(self) -> bool:
+        return False
 
+    @property
+    def _error(self) -> float:
+        """The tolerance that the user asked for, or zero."""
+        return 0.0
+
+    def _in_kernel(self) -> bool:
+        """Whether it runs in a compiled kernel on JAX's default device."""
+        return False
+
+    def _describe(self) -> str:
+        return f"{type(self).__name__} ({'C++ kernel' if self._in_kernel() else 'JAX'})"
+
+    @abc.abstractmethod
     def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
         """Couple z, shape (n, d), and read off `table`, shape (n, m), a row per grid point."""
-        ...
 
 
 def check_solver(solver: object) -> None:
     """Refuse anything that is not a solver instance."""
-    if isinstance(solver, type) or not hasattr(solver, "_solve"):
+    if not isinstance(solver, Solver):
         raise TypeError(f"solver must be Exact(), Annealed() or Sinkhorn(epsilon), not {solver!r}.")

@@ -14,7 +14,7 @@ from jaxvarma._cli.main import main
 
 ROOT = Path(__file__).parents[2]
 HOUSING = ROOT / "examples/data/housing.csv"
-GDP = ROOT / "tests/data/q-gdp-ukcaus.txt"
+GDP = ROOT / "tests/fixtures/q-gdp-ukcaus.txt"
 GROWTH = (GDP, "--log", "--diff", "--order", "2", "--method", "qmle")
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from jaxvarma._cli.cache import private_folder
 
-GDP = Path(__file__).parents[1] / "data/q-gdp-ukcaus.txt"
+GDP = Path(__file__).parents[1] / "fixtures/q-gdp-ukcaus.txt"
 FIT = ("fit", GDP, "--log", "--diff", "--order", "1", "--json")
 
 

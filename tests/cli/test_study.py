@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import jaxvarma as jv
-from jaxvarma._analysis.study_settings import read_settings
 from jaxvarma._cli import study as command
 from jaxvarma._study.laws import Law
+from jaxvarma._study.settings import read_settings
 
 MODEL = "[model]\nar = [[[0.2, 0.3], [-0.6, 1.1]]]\n"
 SETTINGS = 'n = 60\nburn_in = 20\nmethods = ["qmle"]\n' + MODEL

@@ -7,7 +7,7 @@ import pytest
 
 import jaxvarma as jv
 from jaxvarma._study.laws import Law
-from jaxvarma._transport import kernel
+from jaxvarma._transport.exact import kernel
 
 MODEL = jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
 N, BURN_IN = 60, 20

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxvarma as jv
-from jaxvarma._analysis.plotting.canvas import save_figure
-from jaxvarma._analysis.study_result import Study
+from jaxvarma._base.canvas import save_figure
+from jaxvarma._study.study import Study
 
 MODEL = jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
 THETA = np.array([0.2, -0.6, 0.3, 1.1])

@@ -1,0 +1,1 @@
+"""The front door: eager functions and labelled results."""

@@ -1,0 +1,93 @@
+"""Impulse responses and variance shares, with the user's names."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._inference.responses import Bands, Measure
+from jaxvarma._output.plotting import dynamics_plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Responses:
+    """What each shock does to each series over time: responses, or shares of variance.
+
+    Attributes:
+        values: Shape (len(horizons), d, d); entry [h, i, j] is for series i and shock j.
+        stderr: The delta method's standard errors.
+        lower: The lower edge of the pointwise 1 - alpha band.
+        upper: Its upper edge.
+        horizons: From 0 for responses, and from 1 for a decomposition.
+        names: The d series.
+        alpha: The probability that a band leaves out.
+    """
+
+    values: np.ndarray
+    stderr: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    horizons: np.ndarray
+    names: tuple[str, ...]
+    alpha: float
+    _title: str
+    _label: str
+
+    def __repr__(self) -> str:
+        return f"{self._title}\n{self.to_frame()!r}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns "value", "stderr", "lower" and "upper", by (horizon, series, shock)."""
+        index = pd.MultiIndex.from_product(
+            [self.horizons, self.names, self.names], names=["horizon", "series", "shock"]
+        )
+        columns = {name: getattr(self, name).ravel() for name in ("stderr", "lower", "upper")}
+        return pd.DataFrame({"value": self.values.ravel(), **columns}, index=index)
+
+    def plot(self, *others: "Responses", labels: Sequence[str] | None = None) -> "Figure":
+        """Draw a panel for each series and shock, with this band and other fits' lines.
+
+        Args:
+            *others: The same kind of result, for the same series.
+            labels: One for each fit, this one first; by default its method and order.
+        """
+        fits = [self, *others]
+        for other in others:
+            if not isinstance(other, Responses):
+                raise TypeError(f"Overlay results of irf or fevd, not a {type(other).__name__}.")
+            if (other.names, other._title) != (self.names, self._title):
+                raise ValueError(
+                    f"Cannot overlay {other._title.lower()} of {', '.join(other.names)} on "
+                    f"{self._title.lower()} of {', '.join(self.names)}. Use the same options."
+                )
+        labels = [fit._label for fit in fits] if labels is None else labels
+        if len(labels) != len(fits):
+            raise ValueError(f"Give one label for each of the {len(fits)} fits.")
+        lines = [
+            dynamics_plots.Line(label, fit.horizons, fit.values)
+            for label, fit in zip(labels, fits, strict=True)
+        ]
+        band = self.lower, self.upper
+        return dynamics_plots.response_grid(self._title, self.names, lines, band, self.alpha)
+
+
+def label_responses(
+    fit: Fitted, measure: Measure, shocks: str, bands: Bands, alpha: float
+) -> Responses:
+    """`shocks` is a word for their kind, such as "orthogonal", or is empty."""
+    words = ["cumulative" * (measure is Measure.CUMULATIVE), shocks, "impulse responses"]
+    title = (
+        "shares of forecast error variance"
+        if measure is Measure.SHARE
+        else " ".join(filter(None, words))
+    )
+    title = ", in ".join(filter(None, [title.capitalize(), fit.data.transformation]))
+    horizons = (measure is Measure.SHARE) + np.arange(len(bands.values))
+    label = f"{fit.procedure.method}, {fit.name}"
+    return Responses(*bands, horizons, fit.data.names, float(alpha), title, label)

@@ -1,0 +1,250 @@
+"""What `fit` returns."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxvarma._api.forecast import Forecast
+from jaxvarma._api.responses import Responses, label_responses
+from jaxvarma._base.arguments import check_choice
+from jaxvarma._base.writing import PathLike, write_file
+from jaxvarma._fitting.fitted import Fitted, information_criteria
+from jaxvarma._inference import doubts, hypotheses
+from jaxvarma._inference.forecast import forecast
+from jaxvarma._inference.hypotheses import HypothesisTest, Selection
+from jaxvarma._inference.responses import Measure
+from jaxvarma._output.plotting import residual_plots
+from jaxvarma._output.saved_fit import fit_text, parse_fit
+from jaxvarma._output.summary import coefficient_table, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxvarma._process.model import Varma
+
+
+class Results:
+    """A fitted model with the user's names and dates, from `fit` or `load`.
+
+    Everything but `forecast` describes the series after any logarithm and differencing.
+
+    Attributes:
+        names: The d series.
+        order: (p, q).
+        method: The method's name, or "score" for a `Score`.
+        solver: The coupling solver that ran; None unless the method is a rank method.
+        converged: Whether the estimator ended at an interior solution.
+        warnings: The text of each `FitWarning`.
+        nobs: N, the number of residuals.
+        ar: A_1 … A_p, shape (p, d, d); row i is the equation of series i.
+        ma: B_1 … B_q, shape (q, d, d), with a plus sign in the model.
+        ar_se: The standard errors of `ar`.
+        ma_se: The standard errors of `ma`.
+        intercept: c, shape (d,).
+        exog_coef: D, shape (d, e).
+        sigma: The innovations' covariance, with divisor N; a robust one for "rmlts".
+        ar_roots: The eigenvalues of the AR companion matrix, largest first.
+        ma_roots: The same for the MA part. Both lie inside the unit circle in a regular model.
+        aic: log det of the residual covariance, plus 2 / N for each free coefficient.
+        bic: The same with log N for 2.
+        hqic: The same with 2 log log N for 2.
+    """
+
+    __module__ = "jaxvarma"
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fit, procedure = fitted, fitted.procedure
+        self.names, self.order, self.nobs = fitted.data.names, fitted.order, len(fitted.residuals)
+        self.method, self.solver = procedure.method, procedure.solver
+        self.converged = procedure.status == "ok"
+        self.warnings = doubts.find_warnings(fitted)
+        self.ar, self.ma, self.sigma = fitted.ar, fitted.ma, fitted.sigma
+        self.intercept, self.exog_coef = fitted.intercept, fitted.exog_coef
+        errors = fitted.standard_errors[: fitted.k].reshape(fitted.mask.shape).mT
+        self.ar_se, self.ma_se = np.split(errors, [len(fitted.ar)])
+        self.ar_roots, self.ma_roots = (roots.copy() for roots in fitted.roots)
+        criteria = information_criteria(fitted.residuals, fitted.free.sum())
+        self.aic, self.bic, self.hqic = criteria["aic"], criteria["bic"], criteria["hqic"]
+
+    def __getstate__(self) -> str:
+        """A pickle holds the saved format, and names no private module."""
+        return fit_text(self._fit)
+
+    def __setstate__(self, state: str) -> None:
+        Results.__init__(self, parse_fit(state, "The pickle"))
+
+    def __repr__(self) -> str:
+        return f"<Results: {self._fit.name} of {', '.join(self.names)} by {self.method}>"
+
+    @property
+    def model(self) -> "Varma":
+        """The coefficients for the core's functions, in JAX's current precision."""
+        from jaxvarma._process.model import Varma
+
+        return Varma(self.ar, self.ma)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The process's mean, shape (d,), with any exogenous regressors at their own."""
+        return self._fit.mean
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients as in statsmodels' VAR: a row per regressor, a column per equation."""
+        return self._by_regressor("coef")
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors of `params`; zero for a coefficient that the mask fixes."""
+        return self._by_regressor("std err")
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Two-sided normal p-values of `params`; NaN for a coefficient that the mask fixes."""
+        return self._by_regressor("P>|z|")
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The residuals, shape (N, d), with their dates."""
+        index = self._fit.data.index[-self.nobs :]
+        return pd.DataFrame(self._fit.residuals.copy(), index=index, columns=self.names)
+
+    @functools.cached_property
+    def efficiency(self) -> float:
+        """The estimated efficiency against the QMLE: 2 means it would need twice the rows."""
+        return doubts.efficiency(self._fit)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the coefficients, labelled by (regressor, equation)."""
+        table = coefficient_table(self._fit)
+        cov = self._fit.cov[np.ix_(table["position"], table["position"])]
+        return pd.DataFrame(cov, index=table.index, columns=table.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal 1 - alpha intervals, "lower" and "upper", labelled by (regressor, equation)."""
+        return coefficient_table(self._fit, alpha)[["lower", "upper"]]
+
+    def summary(self, alpha: float = 0.05) -> str:
+        """The fit as text, with 1 - alpha intervals."""
+        return summarise(self._fit, self.efficiency, self.warnings, alpha)
+
+    def irf(
+        self,
+        steps: int = 10,
+        orthogonal: bool = False,
+        *,
+        cumulative: bool = False,
+        alpha: float = 0.05,
+        gaussian: bool = False,
+    ) -> Responses:
+        """Impulse responses: `values[h, i, j]` is that of series i, h = 0 … steps after shock j.
+
+        Args:
+            steps: The last horizon.
+            orthogonal: Shock by the columns of the Cholesky factor of `sigma`, not by one unit.
+            cumulative: Sum over horizons. After differencing, this is the response of the levels.
+            alpha: The delta-method bands cover 1 - alpha.
+            gaussian: Take the error of `sigma` from the Gaussian formula, as statsmodels does,
+                and not from the residuals' own law.
+        """
+        measure = Measure.CUMULATIVE if cumulative else Measure.RESPONSE
+        return self._responses(measure, bool(orthogonal), steps, alpha, gaussian)
+
+    def fevd(self, steps: int = 10, *, alpha: float = 0.05, gaussian: bool = False) -> Responses:
+        """`values[h - 1, i, j]` is orthogonal shock j's share in series i's h-step error variance.
+
+        The arguments are those of `irf`.
+        """
+        return self._responses(Measure.SHARE, True, steps, alpha, gaussian)
+
+    def forecast(
+        self, steps: int = 1, *, alpha: float = 0.05, exog: Any = None, seed: int = 0
+    ) -> Forecast:
+        """Forecasts in the original levels, with intervals from the residuals' own law.
+
+        Args:
+            steps: The number of periods ahead.
+            alpha: Each interval leaves alpha / 2 on either side.
+            exog: The exogenous regressors in those periods, shape (steps, e).
+            seed: Of the simulation behind the intervals.
+        """
+        index, values, fan = forecast(self._fit, steps, alpha, exog, seed)
+        lower, upper = fan[alpha]
+        return Forecast(values, lower, upper, index, self.names, float(alpha), fan, self._fit.data)
+
+    def test_whiteness(self, lags: int | None = None, *, kind: str | None = None) -> HypothesisTest:
+        """Test that the residuals have no serial dependence.
+
+        Args:
+            lags: The number of lags; by default 10, or more for a large order.
+            kind: "ljung-box", "box-pierce" or "rank". The first two hold for the QMLE alone, so
+                the default is "ljung-box" for it and "rank" for every other method.
+        """
+        if kind is None:
+            kind = "ljung-box" if self._fit.method.gaussian else "rank"
+        check_choice(kind, "kind", ("ljung-box", "box-pierce", "rank"))
+        lags = hypotheses.portmanteau_lags(self._fit, lags)
+        if kind != "rank":
+            return hypotheses.portmanteau(self._fit, lags, adjusted=kind == "ljung-box")
+        from jaxvarma._inference import residual_ranks
+
+        return residual_ranks.portmanteau(self._fit, lags)
+
+    def test_order(self) -> HypothesisTest:
+        """The rank test of this order against one more AR lag: VAR(p) against VAR(p + 1)."""
+        from jaxvarma._inference import residual_ranks
+
+        return residual_ranks.next_order(self._fit)
+
+    def test_causality(
+        self, caused: Selection, causing: Selection | None = None, *, kind: str = "wald"
+    ) -> HypothesisTest:
+        """Test that no lag of `causing`, or of its shocks, enters the equations of `caused`.
+
+        Args:
+            caused: A name or a position, or a list of them.
+            causing: The same; by default every other series.
+            kind: "wald" for the χ² form, or "f" for statsmodels' F form.
+        """
+        return hypotheses.causality(self._fit, caused, causing, kind)
+
+    def plot_correlations(self, lags: int | None = None, *, alpha: float = 0.05) -> "Figure":
+        """Draw the residuals' rank cross-correlations, with the band of white noise."""
+        return residual_plots.correlations(self._fit, lags, alpha)
+
+    def plot_contours(self, levels: Sequence[float] = (0.25, 0.5, 0.75, 0.9)) -> "Figure":
+        """Draw the center-outward quantile contours of each pair of residual series."""
+        return residual_plots.contours(self._fit, levels)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the fit and its data as versioned JSON, atomically, for `load`."""
+        write_file(path, fit_text(self._fit), overwrite=overwrite)
+
+    def _responses(
+        self, measure: Measure, orthogonal: bool, steps: int, alpha: float, gaussian: bool
+    ) -> Responses:
+        from jaxvarma._inference.delta_method import cholesky, delta_bands
+
+        impact = cholesky if orthogonal else None
+        bands = delta_bands(self._fit, impact, measure, steps, alpha, gaussian)
+        return label_responses(self._fit, measure, "orthogonal" * orthogonal, bands, alpha)
+
+    def _by_regressor(self, column: str) -> pd.DataFrame:
+        table, d = coefficient_table(self._fit), len(self.names)
+        values = table[column].to_numpy(copy=True).reshape(-1, d)
+        regressors = list(table.index.get_level_values("regressor")[::d])
+        return pd.DataFrame(values, index=regressors, columns=self.names)
+
+
+def load(path: PathLike) -> Results:
+    """Read what `Results.save` wrote. The file is plain JSON, and nothing in it is executed.
+
+    Raises:
+        ValueError: If the file is truncated, damaged, or of a newer format version.
+        OSError: If it cannot be opened.
+    """
+    return Results(parse_fit(Path(path).expanduser().read_bytes(), str(path)))

@@ -1,0 +1,71 @@
+"""Checks and conventions that every layer of the core applies while tracing."""
+
+import functools
+import operator
+from collections.abc import Callable
+from types import ModuleType
+from typing import ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Trace with true float32 products; a GPU's default keeps only three decimal digits."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with jax.default_matmul_precision("highest"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def namespace(*arrays: object) -> ModuleType:
+    """NumPy unless an array is JAX's: constants built in NumPy need no compilation."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def as_float(values: ArrayLike) -> jax.Array:
+    """Keep float32 and float64 as they are, and promote anything else that is real."""
+    array = jnp.asarray(values)
+    if jnp.issubdtype(array.dtype, jnp.complexfloating):
+        raise TypeError("Complex values are not supported: pass a real array.")
+    if array.dtype in (jnp.float32, jnp.float64):
+        return array
+    return array.astype(float)
+
+
+def as_rows(values: ArrayLike, name: str) -> jax.Array:
+    """A float array of shape (n, d), one row per observation."""
+    array = as_float(values)
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(
+            f"{name} must have shape (n, d), one row per observation, but has shape "
+            f"{array.shape}. Use {name}[:, None] for one series, and jax.vmap for a batch."
+        )
+    return array
+
+
+def as_count(value: object, name: str, minimum: int = 0) -> int:
+    """A static whole number, at least `minimum`."""
+    try:
+        count = operator.index(value)  # type: ignore[arg-type]
+    except TypeError:
+        raise TypeError(
+            f"{name} must be a whole number (and static under jit), not {value!r}."
+        ) from None
+    if count < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {count}.")
+    return count
+
+
+def on_cpu() -> bool:
+    """Whether JAX's default device is a CPU."""
+    device = jax.default_device.value or jax.default_backend()
+    return getattr(device, "platform", device) == "cpu"

@@ -1,0 +1,83 @@
+"""The methods and their options, as `fit`, the command and studies know them.
+
+Importing this costs nothing, so that `--help` starts without JAX.
+"""
+
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """What a method is, and what it can do.
+
+    Attributes:
+        estimator: The core's public function.
+        options: Those of `OPTIONS` that it takes.
+        score: Its named score table, if it has one.
+        gaussian: Whether it is least squares, the yardstick of the others.
+        robust_location: Whether its intercept leaves the residuals a mean.
+        robust_sigma: Whether its `sigma` ignores outliers.
+        learns: Whether it learns the shocks' shape.
+    """
+
+    description: str
+    estimator: str
+    options: tuple[str, ...] = ()
+    score: str | None = None
+    fits_ma: bool = True
+    gaussian: bool = False
+    robust_location: bool = False
+    robust_sigma: bool = False
+    learns: bool = False
+
+    @property
+    def ranks(self) -> bool:
+        """Whether it couples the residuals, and refines another method's estimate."""
+        return "solver" in self.options
+
+
+def _by_ranks(scores: str, score: str | None = None) -> Method:
+    options = ("solver", "recipe", "start", "iterations")
+    return Method(f"center-outward R-estimation, {scores} scores", "r_estimate", options, score)
+
+
+METHODS = {
+    "vdw": _by_ranks("van der Waerden", "vdw"),
+    "spearman": _by_ranks("Spearman", "spearman"),
+    "sign": _by_ranks("sign", "sign"),
+    "adaptive": _by_ranks("adaptive")._replace(learns=True),
+    "qmle": Method("Gaussian quasi-maximum likelihood", "qmle", gaussian=True),
+    "t": Method("Student t quasi-maximum likelihood", "t_qmle", ("df",), robust_location=True),
+    "rmlts": Method(
+        "reweighted multivariate least trimmed squares",
+        "rmlts",
+        fits_ma=False,
+        robust_location=True,
+        robust_sigma=True,
+    ),
+}
+OWN_SCORE = "score"
+ALL_METHODS = METHODS | {OWN_SCORE: _by_ranks("the user's")}
+STARTS = tuple(name for name, method in METHODS.items() if not method.ranks)
+FIXED_SCORES = tuple(name for name, method in METHODS.items() if method.score)
+CRITERIA = ("aic", "bic", "hqic")
+
+
+class Option(NamedTuple):
+    """A keyword of `fit` that chooses how to estimate, and the flag of that name."""
+
+    default: object
+    takers: str
+    help: str
+    choices: tuple[str, ...] | None = None
+    kind: type = str
+
+
+OPTIONS = {
+    "solver": Option(
+        "auto", "rank methods", "of a rank method", ("auto", "exact", "annealed", "sinkhorn")
+    ),
+    "recipe": Option("default", "rank methods", "paper: as published", ("default", "paper")),
+    "start": Option("qmle", "rank methods", "of a rank method", STARTS),
+    "iterations": Option(None, "rank methods", "the most steps of a rank method", kind=int),
+    "df": Option(None, "the method or the start 't'", "of t (default: 5)", kind=float),
+}

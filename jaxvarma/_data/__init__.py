@@ -1,0 +1,1 @@
+"""From files and frames to checked observations. Nothing here imports JAX."""

@@ -1,0 +1,115 @@
+"""Dates written as numbers: 19890131, 198901, 1989, 1989.25, serial days, or in several columns."""
+
+import numpy as np
+import pandas as pd
+
+from jaxvarma._data.calendar import find_calendar
+from jaxvarma._data.reading.spellings import assemble
+
+_FIRST_YEAR, _LAST_YEAR = 1500, 2200
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
+
+
+def dates_from_numbers(values: np.ndarray, named: bool) -> pd.DatetimeIndex | None:
+    """The dates that a column of numbers stands for, or None if it is something else.
+
+    Args:
+        values: Shape (n,).
+        named: Whether the column is called a date. If not, it must also behave like one: run
+            one way, through a regular calendar.
+    """
+    values = np.where(np.isfinite(values), values, np.nan)
+    known = values[~np.isnan(values)]
+    if len(known) < (1 if named else 3):
+        return None
+    middle = np.median(known)
+
+    def digits(count: int) -> bool:
+        return bool(_FIRST_YEAR <= middle / 10 ** (count - 4) <= _LAST_YEAR)
+
+    # So many distinct, valid days or months are no accident, in whatever order they come.
+    telling = (digits(8) or digits(6)) and len(np.unique(known)) >= max(20, 0.9 * len(known))
+    if not (named or telling or runs_one_way(known, 0.9)):
+        return None
+    options = []
+    if digits(8):
+        options = [assemble(values // 10_000, values // 100 % 100, values % 100)]
+    elif digits(6):
+        options = [_year_and_part(values // 100, values % 100)]
+    elif digits(4):
+        year, fraction = values // 1, values % 1
+        options = [
+            assemble(year, _whole(12 * fraction, 0.07) + 1),
+            assemble(year, _whole(12 * fraction + 0.5, 0.07)),
+            _year_and_part(year, _whole(10 * fraction, 1e-6)),
+            assemble(year, _whole(100 * fraction, 1e-6)),
+        ]
+    elif digits(5) and np.isin(known % 10, [1, 2, 3, 4]).all():
+        options = [_year_and_part(values // 10, values % 10)]
+    elif (1 if named else 10_000) <= known.min() and known.max() < 80_000:
+        options = [_serial_days(values, known, named)]
+    elif named and middle > 1e8 and np.abs(known).max() < 1e13:
+        options = [pd.to_datetime(values, unit="s" if middle < 1e10 else "ms").as_unit("us")]
+
+    whole = bool((known % 1 == 0).all())
+    for dates in options:
+        if dates is None or dates.notna().sum() < (0.9 if whole else 1) * len(known):
+            continue
+        if telling or (named and (whole or not digits(4))):
+            return dates
+        calendar = find_calendar(dates.dropna())
+        by_years = calendar.unit == "month" and calendar.step > 12
+        if calendar.unit is not None and not by_years:
+            return dates
+    return None
+
+
+def dates_from_parts(
+    year: np.ndarray, part: np.ndarray, day: np.ndarray | None, quarters: bool | None
+) -> pd.DatetimeIndex:
+    """Dates from a year and a month or quarter. If `quarters` is None, the values tell which."""
+    if day is not None:
+        return assemble(year, part, day)
+    return _year_and_part(year, part, quarters)
+
+
+def are_years(values: np.ndarray) -> bool:
+    """Whether a column holds years that mostly repeat or move by one."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2 or not _FIRST_YEAR <= np.median(known) <= _LAST_YEAR:
+        return False
+    steps = np.diff(known)
+    slow = max(np.isin(steps, [0, 1]).mean(), np.isin(steps, [0, -1]).mean())
+    return bool((known % 1 == 0).all() and slow >= 0.8)
+
+
+def runs_one_way(values: np.ndarray, share: float = 1.0) -> bool:
+    """Whether at least this share of the steps rise, or at least this share fall."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(len(steps) and max(np.mean(steps > 0), np.mean(steps < 0)) >= share)
+
+
+def _year_and_part(
+    year: np.ndarray, part: np.ndarray, quarters: bool | None = None
+) -> pd.DatetimeIndex:
+    if quarters is None:
+        quarters = not (part > 4).any() and len(set(year)) > 1 and len(set(part)) > 2
+    return assemble(year, 3 * part - 2 if quarters else part)
+
+
+def _whole(values: np.ndarray, tolerance: float) -> np.ndarray:
+    return np.where(np.abs(values - np.rint(values)) <= tolerance, np.rint(values), np.nan)
+
+
+def _serial_days(values: np.ndarray, known: np.ndarray, named: bool) -> pd.DatetimeIndex | None:
+    """Days as spreadsheets count them. Small or unnamed numbers must trace out a real calendar."""
+    seconds = pd.to_timedelta(np.rint(values * 86_400), unit="s")
+    dates = pd.DatetimeIndex(_SPREADSHEET_EPOCH + seconds).as_unit("us")
+    if named and known.min() >= 10_000:
+        return dates
+    if len(known) < 8 or (known % 1).any() or not np.ptp(np.diff(known)):
+        return None
+    valid = dates.dropna()
+    monthly = valid.is_month_start.all() or valid.is_month_end.all()
+    trading = len(known) >= 30 and (valid.day_of_week < 5).all()
+    return dates if monthly or trading else None

@@ -1,0 +1,354 @@
+"""Tell a table's columns apart: the dates, the counters, and the rest."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from jaxvarma._data.calendar import check_dates, date_text, find_calendar
+from jaxvarma._data.reading.numbers import is_missing, is_number
+from jaxvarma._data.reading.numeric_dates import (
+    are_years,
+    dates_from_numbers,
+    dates_from_parts,
+    runs_one_way,
+)
+from jaxvarma._data.reading.options import AmbiguityError, Options
+from jaxvarma._data.reading.spellings import is_clock, month_number, readings, spell
+
+_NAMES = {
+    role: re.compile(pattern, re.IGNORECASE)
+    for role, pattern in {
+        "date": r"(.*[ _.])?(dates?|datum|fecha)|datetime|timestamp|time[ _]period|yyyymm(dd)?",
+        "year": r"years?|yr|yyyy|jahr|année|año",
+        "month": r"months?|mon|mo|mm|monat|mois|mes",
+        "quarter": r"quarters?|qtr|quartal|trimestre",
+        "day": r"day|dd|tag|jour|día",
+        "step": r"t|time|period|obs|observation|week",
+        "label": r"|unnamed: \d+|index|id|row|rownames|no\.?|nr\.?|#",
+    }.items()
+}
+
+Place = Callable[[int], str]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Column:
+    """One column, in whichever of three forms it has.
+
+    Attributes:
+        name: From the header; may be empty.
+        position: From 1.
+        cells: The text as written.
+        values: The numbers: NaN if missing, infinite if not a number.
+        dates: Dates that need no parsing.
+    """
+
+    name: str
+    position: int
+    cells: np.ndarray | None = None
+    values: np.ndarray | None = None
+    dates: pd.DatetimeIndex | None = None
+
+    @property
+    def label(self) -> str:
+        """The column as a message names it."""
+        return f"column {self.name!r}" if self.name else f"column {self.position}"
+
+    def is_called(self, *roles: str) -> bool:
+        """Whether the name is a usual one for any of these roles."""
+        return any(_NAMES[role].fullmatch(self.name) for role in roles)
+
+    def shown(self, row: int) -> str:
+        """A cell as a message quotes it."""
+        if self.cells is not None:
+            return repr(str(self.cells[row])[:60])
+        return "NaT" if self.values is None else f"{self.values[row]:.12g}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Roles:
+    """What a table's columns are for.
+
+    Attributes:
+        dates: The date of each row, NaT where it is unreadable; None if the table has no dates.
+        dated_by: The columns that the dates come from.
+        not_series: The other dates and the counters, each with the reason it is left out.
+        newest_first: Whether the rows must be reversed.
+    """
+
+    dates: pd.DatetimeIndex | None
+    dated_by: list[Column]
+    not_series: dict[Column, str]
+    newest_first: bool
+
+
+def names_time(name: str) -> bool:
+    """Whether a name is a usual one for a date, a part of one, or a counter."""
+    return any(pattern.fullmatch(name) for pattern in _NAMES.values())
+
+
+def holds_date_text(cells: np.ndarray) -> bool:
+    """Whether most of a column is dates that could not be taken for numbers."""
+    sample = _sample(cells)
+    spelled = [cell for cell in sample if spell(cell)]
+    worded = any(not is_number(cell) or re.fullmatch(r"0\d\.\d{4}", cell) for cell in spelled)
+    return worded and 2 * len(spelled) > len(sample)
+
+
+def assign_roles(columns: list[Column], place: Place, options: Options, dated: bool) -> Roles:
+    """Find the dates and the counters.
+
+    Args:
+        columns: The table.
+        place: Names the row at a position, for messages.
+        options: May name the date column, and the order of day and month.
+        dated: Whether the rows have dates already, so that none are to be chosen.
+    """
+    not_series: dict[Column, str] = {}
+    written, numeric = [], []
+    for column in columns:
+        if column.dates is not None or (column.values is None and _is_date_text(column)):
+            varies = _varies(column)
+            not_series[column] = "it holds dates" if varies else "it holds one date throughout"
+            written += [column] * varies
+        elif column.values is not None:
+            if _numeric_dates(column) is not None:
+                not_series[column] = "it holds dates"
+                numeric += [column] * _varies(column)
+            elif reason := _counts_rows(column):
+                not_series[column] = reason
+    parts = _date_parts(columns)
+    not_series |= dict.fromkeys(parts, "it is part of a date")
+
+    if dated or options.date_column == "none":
+        dated_by = []
+    elif options.date_column is not None:
+        dated_by = [_named(columns, options.date_column, place)]
+        dated_by = parts if parts and dated_by[0] is parts[0] else dated_by
+    else:
+        called = [column for column in numeric if column.is_called("date")]
+        unprompted = [column for column in numeric if not _is_selected(column, options)]
+        dated_by = _only(written, place) or _only(called, place) or parts
+        dated_by = dated_by or sorted(unprompted, key=lambda c: not c.is_called("year", "step"))[:1]
+    if not dated_by:
+        counters = [] if dated or options.date_column else list(not_series)
+        return Roles(None, [], not_series, _counts_down(counters, place))
+
+    dates, dated_by = _dates(dated_by, columns, place, options.day_first)
+    steps = np.diff(dates.dropna().asi8)
+    not_series = {key: reason for key, reason in not_series.items() if key not in dated_by}
+    return Roles(dates, dated_by, not_series, bool((steps < 0).sum() > (steps > 0).sum()))
+
+
+def refuse_unreadable_dates(roles: Roles, rows: np.ndarray, place: Place) -> None:
+    """Refuse the first of these rows that has no date."""
+    if roles.dates is not None and (unreadable := rows[roles.dates.isna()[rows]]).size:
+        row = int(unreadable.min())
+        labels = " and ".join(column.label for column in roles.dated_by)
+        shown = " and ".join(column.shown(row) for column in roles.dated_by)
+        raise ValueError(
+            f"{place(row)}, {labels}: {shown} is not a date. Correct it, or delete the row."
+        )
+
+
+def _sample(cells: np.ndarray) -> list[str]:
+    spread = cells[np.unique(np.linspace(0, len(cells) - 1, 24).astype(int))]
+    return [cell for cell in spread if not is_missing(cell)]
+
+
+def _is_date_text(column: Column) -> bool:
+    return column.cells is not None and holds_date_text(column.cells)
+
+
+def _is_selected(column: Column, options: Options) -> bool:
+    """Whether the user asks for a column as a series, and its name does not say otherwise."""
+    return column.name in (options.columns or ()) and not names_time(column.name)
+
+
+def _varies(column: Column) -> bool:
+    entries = next(form for form in (column.dates, column.cells, column.values) if form is not None)
+    return len(entries) == 1 or bool((entries != entries[0]).any())
+
+
+def _numeric_dates(column: Column, named: bool = False) -> pd.DatetimeIndex | None:
+    if column.values is None:
+        return None
+    named = named or column.is_called("date", "year")
+    if column.is_called("month", "quarter", "day", "step"):
+        named = named or (runs_one_way(column.values, 0.9) and np.nanmin(column.values) > 1e5)
+    return dates_from_numbers(column.values, named)
+
+
+def _counts_rows(column: Column) -> str | None:
+    """Why a column of numbers is a counter, or None if it may be a series."""
+    assert column.values is not None
+    known = column.values[np.isfinite(column.values)]
+    if len(known) < 3:
+        return None
+    steps, whole = np.diff(known), not (known % 1).any()
+    if steps[0] and np.ptp(steps) <= 1e-9 * abs(steps[0]):
+        return "it counts the rows" if abs(steps[0]) == 1 else "it moves in equal steps"
+    if whole and len(known) >= 20 and max(np.mean(steps == 1), np.mean(steps == -1)) >= 0.9:
+        return "it counts the rows"
+    if runs_one_way(known, 0.9):
+        if column.is_called("date", "year"):
+            return "it holds dates"
+        nearly_even = np.ptp(steps) < 0.2 * abs(steps[0])
+        if column.is_called("step", "month", "quarter", "day") and (whole or nearly_even):
+            return "it counts the rows"
+        if column.is_called("label") and whole and np.median(np.abs(steps)) == 1:
+            return "it counts the rows"
+    if whole and column.is_called("month", "quarter", "day") and known.max() <= 31:
+        return "it is part of a date"
+    return None
+
+
+def _counts_down(counters: list[Column], place: Place) -> bool:
+    """Whether a counter of time falls. It must not skip or repeat a step."""
+    for column in counters:
+        if column.values is not None and column.is_called("step", "date"):
+            steps = np.diff(column.values)
+            usual = np.nanmedian(steps)
+            if abs(usual) == 1 and (steps != usual).any():
+                row = int((steps != usual).argmax()) + 1
+                raise AmbiguityError(
+                    f"{place(row)}, {column.label}: the count goes from {column.shown(row - 1)} "
+                    f"to {column.shown(row)}, so a row is missing or repeated.",
+                    "Mend the rows, or ignore it with --date-column none (date_column='none').",
+                )
+            return bool(usual < 0)
+    return False
+
+
+def _part_numbers(column: Column) -> np.ndarray | None:
+    """The months or quarters in a column, written as 3, Mar, M03 or Q3."""
+    if column.values is not None:
+        return np.where(np.isfinite(column.values), column.values, np.nan)
+    if column.cells is None:
+        return None
+
+    def number(cell: str) -> float:
+        coded = re.fullmatch(r"[MQmq](\d\d?)", cell)
+        return float(coded[1]) if coded else month_number(cell) or np.nan
+
+    if all(np.isnan(number(cell)) for cell in _sample(column.cells)):
+        return None
+    return np.array([number(cell) for cell in column.cells], float)
+
+
+def _date_parts(columns: list[Column]) -> list[Column]:
+    """The columns of a year, a month or quarter, and perhaps a day; or nothing."""
+
+    def cycles(column: Column, role: tuple[str, ...], highest: int) -> bool:
+        numbers = _part_numbers(column)
+        if numbers is None or np.isin(numbers, np.arange(1, highest + 1)).mean() < 0.75:
+            return False
+        if column.is_called(*role):
+            return True
+        steps = np.diff(numbers[np.isfinite(numbers)])
+        return highest == 31 or any(np.mean(steps % 12 == s) > 0.7 for s in (0, 1, 3, 6, 9, 11))
+
+    for at, year in enumerate(columns):
+        if year.values is None or not are_years(year.values):
+            continue
+        repeats = len(set(year.values)) < 0.75 * len(year.values)
+        named = [column for column in columns if column.is_called("month", "quarter")]
+        named.sort(key=lambda column: not column.is_called("month"))
+        beside = (columns[at + 1 : at + 2] + columns[max(at - 1, 0) : at]) * repeats
+        part = next((c for c in named + beside if cycles(c, ("month", "quarter"), 12)), None)
+        if part is None or not (repeats or year.is_called("year")):
+            continue
+        days = [column for column in columns if column.is_called("day")]
+        months = 12 * year.values + _part_numbers(part)
+        if len(set(months)) < 0.75 * len(months):
+            days += [c for c in columns[max(at - 2, 0) : at + 3][::-1] if c not in (year, part)]
+        return [year, part, *[c for c in days if cycles(c, ("day",), 31)][:1]]
+    return []
+
+
+def _named(columns: list[Column], name: str, place: Place) -> Column:
+    for column in columns:
+        if column.name.casefold() == name.casefold():
+            return column
+    if name.isdecimal() and 1 <= int(name) <= len(columns):
+        return columns[int(name) - 1]
+    raise ValueError(
+        f"{place(0)}: there is no column {name!r}. --date-column (date_column=) takes a position "
+        f"from 1, 'none', or a name: {', '.join(c.name for c in columns if c.name)}."
+    )
+
+
+def _only(candidates: list[Column], place: Place) -> list[Column]:
+    """The one date column among the candidates, if there are any."""
+    plainly = [column for column in candidates if column.name.lower() == "date"]
+    if len(plainly) == 1 or len(candidates) < 2:
+        return plainly or candidates
+    shown = " and ".join(f"{column.label} ({column.shown(0)})" for column in candidates)
+    raise AmbiguityError(
+        f"{place(0)}: there are dates in {shown}.",
+        "Choose one with --date-column (date_column=).",
+    )
+
+
+def _dates(
+    dated_by: list[Column], columns: list[Column], place: Place, day_first: bool | None
+) -> tuple[pd.DatetimeIndex, list[Column]]:
+    """The dates in these columns, joined by a column of times if one tells the rows apart."""
+    first = dated_by[0]
+    if len(dated_by) > 1:
+        year, part, *day = (_part_numbers(column) for column in dated_by)
+        assert year is not None and part is not None
+        coded = dated_by[1].shown(0).upper().startswith("'Q")
+        quarters = coded or (False if dated_by[1].is_called("month") else None)
+        quarters = (
+            quarters or (dated_by[1].is_called("quarter") and not (part > 4).any()) or quarters
+        )
+        return dates_from_parts(year, part, day[0] if day else None, quarters), dated_by
+    if first.dates is not None:
+        return first.dates, dated_by
+    if first.values is not None or first.cells is None:
+        dates = _numeric_dates(first, named=True)
+        if dates is None:
+            raise ValueError(
+                f"{place(0)}, {first.label}: {first.shown(0)} is not a date. "
+                "Choose another column with --date-column (date_column=)."
+            )
+        return dates, dated_by
+    cells = first.cells
+    for column in columns:
+        times = [] if column.cells is None or column.values is not None else _sample(column.cells)
+        if times and all(map(is_clock, times)):
+            cells, dated_by = cells + " " + column.cells, [first, column]
+            break
+    return _settle_order(readings(cells, day_first), first, place), dated_by
+
+
+def _settle_order(
+    possible: list[pd.DatetimeIndex], column: Column, place: Place
+) -> pd.DatetimeIndex:
+    """Choose between day first and month first: by what is valid, else by what is regular."""
+    if possible[0].equals(possible[-1]):
+        return possible[0]
+    unreadable = [dates.isna().sum() for dates in possible]
+    regular = [dates for dates in possible if _is_regular(dates.dropna())]
+    if unreadable[0] != unreadable[1]:
+        return possible[int(np.argmin(unreadable))]
+    if len(regular) == 1:
+        return regular[0]
+    row = int(np.argmax((possible[0] != possible[1]) & possible[0].notna()))
+    raise AmbiguityError(
+        f"{place(row)}, {column.label}: {column.shown(row)} is {date_text(possible[0][row])} if "
+        f"the day comes first, and {date_text(possible[1][row])} if the month does.",
+        "Say which with --day-first or --no-day-first (day_first=True or False).",
+    )
+
+
+def _is_regular(dates: pd.DatetimeIndex) -> bool:
+    try:
+        check_dates(dates[::-1] if dates.is_monotonic_decreasing else dates)
+    except ValueError:
+        return False
+    return find_calendar(dates).unit is not None

@@ -1,0 +1,1 @@
+"""Estimators that minimise a criterion: Gaussian, Student t and trimmed."""

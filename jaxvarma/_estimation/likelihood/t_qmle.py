@@ -1,0 +1,160 @@
+"""The quasi-maximum likelihood estimator for Student's t."""
+
+import functools
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from jaxvarma._base.arrays import full_precision, namespace
+from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
+from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
+from jaxvarma._estimation.instruments import instruments, scale_rows
+from jaxvarma._estimation.likelihood.log_det import (
+    BOUNDARY_MA_RADIUS,
+    MAX_MA_RADIUS,
+    Point,
+    evaluate,
+    pull_inside,
+    unevaluated,
+)
+from jaxvarma._estimation.likelihood.qmle import fit_qmle
+from jaxvarma._estimation.linear import inverse, inverse_root, pin, solve_positive
+from jaxvarma._estimation.sandwich import Sums, Terms, add_up
+
+_MAX_STEPS = 500
+
+
+def t_qmle(
+    x: ArrayLike,
+    order: int | tuple[int, int],
+    df: float | jax.Array = 5,
+    *,
+    intercept: bool = False,
+    conditional: bool = False,
+    exog: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+) -> Estimate:
+    """Maximise the multivariate t likelihood over the coefficients and the scatter matrix.
+
+    It reweights the rows, starting from the QMLE. The covariance is a sandwich, so it holds
+    for other laws too. The intercept centres the residuals on their t location, which under a
+    skewed law is not their mean.
+
+    Args:
+        x: The series, shape (n, d), oldest row first.
+        order: (p, q), or p for a VAR. Static.
+        df: The degrees of freedom, which are not estimated.
+        intercept: As in `qmle`.
+        conditional: As in `qmle`.
+        exog: As in `qmle`.
+        mask: As in `qmle`.
+    """
+    sample = as_sample(x, order, intercept, conditional, exog, mask)
+    return fit_t(sample, None, set_up_t(sample, df))
+
+
+def set_up_t(sample: Sample, df: float | jax.Array = 5) -> Any:
+    """The checked degrees of freedom."""
+    is_array = isinstance(df, jax.Array) and df.shape == ()
+    if not is_array and not (isinstance(df, numbers.Real) and 0 < df < math.inf):
+        raise ValueError(f"df must be one positive, finite number, not {df!r}.")
+    return namespace(df).asarray(df, sample.x.dtype)
+
+
+class _Iterate(NamedTuple):
+    point: Point  # Of the weighted log determinant, except `value`, minus the t log likelihood.
+    whitening: jax.Array
+    weights: jax.Array
+
+
+class _Search(NamedTuple):
+    best: _Iterate
+    candidate: jax.Array
+    damping: jax.Array
+    step: jax.Array
+    converged: jax.Array
+
+
+@jax.jit
+@full_precision
+def fit_t(sample: Sample, _: None, df: jax.Array) -> Estimate:
+    """`t_qmle` on checked arguments."""
+    design, start = make_design(sample), fit_qmle(sample)
+    whitening = inverse_root(start.sigma / design.scale / design.scale[:, None])
+    last = _search(design, design.encode(start), whitening, df)
+    point = last.best.point
+    status = first_failure(
+        (is_fatal(start.status), start.status),
+        (~((df > 0) & jnp.isfinite(df)), Status.NON_FINITE),
+        (~jnp.isfinite(point.value), Status.SINGULAR),
+        (point.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
+        (~last.converged, Status.NOT_CONVERGED),
+    )
+    return design.report(point.beta, _sums(design, last.best, df), point.z, status, last.step)
+
+
+def _reweight(design: Design, beta: jax.Array, whitening: jax.Array, df: jax.Array) -> _Iterate:
+    """Weigh the rows under the last scatter, and update the scatter: this never loses."""
+    beta, radius = pull_inside(design, beta, MAX_MA_RADIUS)
+    z = design.residuals(beta)
+    rows, d = design.count, z.shape[1]
+    weights = (df + d) / (df + ((z @ whitening.T) ** 2).sum(axis=1))
+    # The weights average 1 at the optimum; imposing that speeds the scatter's convergence.
+    weights = design.rows.keep(weights / design.rows.mean(weights))
+    whitening = inverse_root(scale_rows(z, weights).T @ z / rows)
+    misfit = (df + d) / 2 * jnp.log1p(((z @ whitening.T) ** 2).sum(axis=1) / df).sum()
+    value = misfit - rows * jnp.log(jnp.diag(whitening)).sum()
+    point = evaluate(design, beta, weights)._replace(value=value, ma_radius=radius)
+    return _Iterate(point, whitening, weights)
+
+
+def _search(design: Design, start: jax.Array, whitening: jax.Array, df: jax.Array) -> _Search:
+    """One reweighting and one damped Newton step a turn, so that a batch shares one flat loop."""
+    rows, d, eps = design.count, design.y.shape[1], jnp.finfo(start.dtype).eps
+    identity = jnp.eye(len(start), dtype=start.dtype)
+
+    def unfinished(search: _Search) -> jax.Array:
+        going = jnp.isfinite(search.best.point.value) & (search.damping < 1e4)
+        return (search.step == 0) | going & ~search.converged & (search.step < _MAX_STEPS)
+
+    def advance(search: _Search) -> _Search:
+        old = search.best
+        trial = _reweight(design, search.candidate, old.whitening, df)
+        # Rounding hides the last gains inside; on the boundary only a clear one counts.
+        slack = jnp.where(trial.point.ma_radius < BOUNDARY_MA_RADIUS, 50 * eps * rows * d, -1e-4)
+        accepted = trial.point.value < old.point.value + slack
+        best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
+        damping = jnp.where(accepted, search.damping / 4, 5 * search.damping + 1e-4)
+        curvature = best.point.hessian + damping * best.point.information + eps * rows * identity
+        move = solve_positive(pin(curvature, design.free), best.point.score)
+        drift = move @ best.point.score + ((best.weights - old.weights) ** 2).sum()
+        converged = accepted & (drift < rows * eps**1.5) & (damping < 1)
+        return _Search(best, best.point.beta + move, damping, search.step + 1, converged)
+
+    nothing = _Iterate(unevaluated(design, start), whitening, jnp.zeros_like(design.y[:, 0]))
+    first = _Search(nothing, start, jnp.array(0.2, start.dtype), jnp.int32(0), jnp.array(False))
+    return jax.lax.while_loop(unfinished, advance, first)
+
+
+def _sums(design: Design, at: _Iterate, df: jax.Array) -> Sums:
+    z, model = at.point.z, design.model(at.point.beta)
+    rows, d, precision = design.count, z.shape[1], at.whitening.T @ at.whitening
+    pull = scale_rows(z @ precision, at.weights)
+    steepness = precision - 2 / (df + d) * pull.T @ pull / rows
+    derivative = design.rows.keep(instruments(model.ma, design.regressors(z)))
+    sums = add_up([Terms(derivative, pull, steepness)], derivative, design.rows.covariance(pull))
+    if not design.intercept:
+        # Under a skewed law the pull has a mean, and the sample mean of the regressors times
+        # that adds noise. Their long-run response ties it to the mean of the innovations.
+        (p, q), identity = design.order, jnp.eye(d, dtype=z.dtype)
+        moving = identity + model.ma.sum(axis=0)
+        level = inverse(identity - model.ar.sum(axis=0)) @ moving
+        unmoved = jnp.zeros((design.extra.shape[1], d), z.dtype)
+        gain = jnp.concatenate([*[level] * p, *[identity] * q, unmoved])
+        leak = jnp.kron(gain, (design.rows.mean(pull) @ inverse(moving))[:, None])
+        sums = sums._replace(variance=sums.variance + leak @ (z.T @ z) @ leak.T)
+    return sums

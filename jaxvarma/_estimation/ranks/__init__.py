@@ -1,0 +1,1 @@
+"""Scores, and the estimators and statistics that are built on them."""

@@ -1,0 +1,82 @@
+"""The center-outward R-estimator."""
+
+import jax
+from jax.typing import ArrayLike
+
+from jaxvarma._estimation.design import Sample, as_sample
+from jaxvarma._estimation.estimate import Estimate
+from jaxvarma._estimation.implicit import guard_derivative
+from jaxvarma._estimation.likelihood.qmle import fit_qmle
+from jaxvarma._estimation.ranks.default_recipe import default_recipe
+from jaxvarma._estimation.ranks.paper_recipe import paper_recipe
+from jaxvarma._estimation.ranks.scores import ScoreLike
+from jaxvarma._estimation.ranks.set_up import Ranks, set_up_ranks
+from jaxvarma._process.model import Varma, check_model
+from jaxvarma._transport.exact.choice import Exact
+from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.solver import Solver
+
+
+def r_estimate(
+    x: ArrayLike,
+    order: int | tuple[int, int],
+    score: ScoreLike = "vdw",
+    solver: Solver = Exact(),  # noqa: B008 (immutable)
+    *,
+    grid: Grid | None = None,
+    start: Estimate | Varma | ArrayLike | None = None,
+    iterations: int | None = None,
+    recipe: str = "default",
+    truncation: int | None = None,
+    intercept: bool = False,
+    conditional: bool = False,
+    exog: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    key: jax.Array | None = None,
+) -> Estimate:
+    """Estimate a VARMA model from the center-outward ranks and signs of its residuals.
+
+    Args:
+        x: The series, shape (n, d), oldest row first.
+        order: (p, q), or p for a VAR.
+        score: "vdw", "spearman", "sign", "adaptive", a pair of functions (J1, J2), or a `Score`.
+        solver: With `Sinkhorn` the estimate is differentiable in the data, epsilon and the
+            score's parameters. With an exact solver differentiating it raises.
+        grid: One point per residual; by default from `make_grid`.
+        start: An `Estimate`, a `Varma` or a θ vector; by default the QMLE.
+        iterations: The most steps that the default recipe tries, or the number that the
+            paper's takes (by default 5).
+        recipe: "default", or "paper" for the published algorithm, which depends on the data's
+            units and can run away.
+        truncation: The last lag in the paper's recipe; by default all.
+        intercept: As in `qmle`. Ranks ignore a shift, so it comes from the residuals' mean.
+        conditional: As in `qmle`.
+        exog: As in `qmle`; the paper's recipe takes none.
+        mask: As in `qmle`.
+        key: Draws the shifts that measure the scores' slope; they are fixed by default.
+    """
+    sample = as_sample(x, order, intercept, conditional, exog, mask)
+    ranks = set_up_ranks(sample, score, solver, grid, iterations, recipe, truncation, key)
+    return fit_ranks(sample, start, ranks)
+
+
+def fit_ranks(sample: Sample, start: Estimate | Varma | ArrayLike | None, ranks: Ranks) -> Estimate:
+    """`r_estimate` on checked arguments."""
+    given = None if start is None else _as_start(start, sample)
+    sample, given, ranks = guard_derivative(ranks.solver, (sample, given, ranks))
+    recipe = default_recipe if ranks.paper is None else paper_recipe
+    return recipe(sample, fit_qmle(sample) if given is None else given, ranks)
+
+
+def _as_start(start: Estimate | Varma | ArrayLike, sample: Sample) -> Estimate | Varma:
+    d = sample.x.shape[1]
+    if not isinstance(start, Estimate | Varma):
+        return Varma.from_theta(start, sample.order, d)
+    model = start.model if isinstance(start, Estimate) else start
+    check_model(model, d)
+    if model.order != sample.order:
+        raise ValueError(f"start has order {model.order}: give one of order {sample.order}.")
+    n_exog = 0 if sample.exog is None else sample.exog.shape[1]
+    if isinstance(start, Estimate) and start.exog_coef.shape[1] != n_exog:
+        raise ValueError("start was fitted with other exogenous regressors: pass start.model.")
+    return start

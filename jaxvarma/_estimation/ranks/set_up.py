@@ -1,0 +1,81 @@
+"""All that a rank estimator needs besides the data: its grid, solver, table and shifts."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxvarma._base.arrays import as_count
+from jaxvarma._estimation.design import Sample
+from jaxvarma._estimation.ranks.adaptive import cell_table
+from jaxvarma._estimation.ranks.central_sequence import checked_grid, last_lag
+from jaxvarma._estimation.ranks.scores import ScoreLike, score_table
+from jaxvarma._estimation.ranks.slope import draw_shifts
+from jaxvarma._transport.exact.choice import Exact
+from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.solver import Solver
+from jaxvarma._transport.subset import among
+
+_PAPER_STEPS = 5
+_MAX_EXACT_STEPS = 30
+_MAX_SMOOTH_STEPS = 200
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Ranks:
+    """How residuals are ranked. The table is data, so all fixed scores share one program.
+
+    Attributes:
+        table: From `score_table`, or `cell_table` for adaptive scores.
+        shifts: From `draw_shifts`; None for adaptive scores and the paper's recipe.
+        steps: The most steps of the default recipe.
+        paper: The number of steps and the last lag of the paper's recipe, if that is chosen.
+    """
+
+    grid: Grid
+    solver: Solver
+    table: Any
+    shifts: Any
+    steps: Any
+    paper: tuple[int, int] | None = dataclasses.field(metadata={"static": True})
+
+
+def set_up_ranks(
+    sample: Sample,
+    score: ScoreLike = "vdw",
+    solver: Solver = Exact(),  # noqa: B008 (immutable)
+    grid: Grid | None = None,
+    iterations: int | None = None,
+    recipe: str = "default",
+    truncation: int | None = None,
+    key: jax.Array | None = None,
+) -> Ranks:
+    """Check the options of `r_estimate`. Named scores are tabulated in NumPy."""
+    _check_recipe(recipe, sample, truncation)
+    live, d, dtype, paper = sample.live, sample.x.shape[1], sample.x.dtype, recipe == "paper"
+    n = int(live.sum())
+    grid = checked_grid(grid, solver, n, d)
+    adaptive = not paper and isinstance(score, str) and score == "adaptive"
+    table = cell_table(grid) if adaptive else score_table(score, grid, whitened=not paper)
+    shifts = None if adaptive or paper else draw_shifts(key, n, d, dtype)
+    usual = _PAPER_STEPS if paper else _MAX_SMOOTH_STEPS if solver._smooth else _MAX_EXACT_STEPS
+    steps = usual if iterations is None else as_count(iterations, "iterations")
+    if sample.rows.live is not None:
+        grid, solver, table = among(live, grid, solver, table)
+        shifts = None if shifts is None else shifts[:, live.cumsum() - 1] * live[:, None]
+    fixed = (steps, last_lag(truncation, len(live))) if paper else None
+    return Ranks(grid, solver, table.astype(dtype), shifts, np.int32(steps), fixed)
+
+
+def _check_recipe(recipe: str, sample: Sample, truncation: int | None) -> None:
+    if recipe not in ("default", "paper"):
+        raise ValueError(f"Unknown recipe {recipe!r}: use 'default' or 'paper'.")
+    if recipe == "paper" and sample.exog is not None:
+        raise ValueError("The paper's recipe has no exogenous regressors: use the default one.")
+    if recipe == "default" and truncation is not None:
+        raise ValueError(
+            "The default recipe sums every lag by filtering, so it has nothing to truncate. "
+            "Leave truncation out, or pass recipe='paper'."
+        )

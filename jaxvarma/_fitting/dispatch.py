@@ -1,0 +1,73 @@
+"""The one way from a method's name to its estimator, for fits, studies and refits."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxvarma._estimation.design import Sample
+from jaxvarma._estimation.estimate import Estimate
+from jaxvarma._estimation.likelihood.qmle import fit_qmle, qmle
+from jaxvarma._estimation.likelihood.rmlts import fit_rmlts, rmlts, set_up_rmlts
+from jaxvarma._estimation.likelihood.t_qmle import fit_t, set_up_t, t_qmle
+from jaxvarma._estimation.ranks.r_estimate import fit_ranks, r_estimate
+from jaxvarma._estimation.ranks.set_up import set_up_ranks
+from jaxvarma._transport.exact.annealed import Annealed
+from jaxvarma._transport.exact.choice import Exact
+from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
+from jaxvarma._transport.solver import Solver
+
+
+class Estimator(NamedTuple):
+    """A public function of the core, and its two halves.
+
+    Attributes:
+        set_up: From a sample's shape and the function's keywords to settings, before compiling.
+        solve: From a sample, a start and those settings to an `Estimate`.
+    """
+
+    public: Callable[..., Estimate]
+    set_up: Callable[..., Any]
+    solve: Callable[..., Estimate]
+
+
+ESTIMATORS = {
+    "qmle": Estimator(qmle, lambda _: None, lambda sample, *_: fit_qmle(sample)),
+    "t_qmle": Estimator(t_qmle, set_up_t, fit_t),
+    "rmlts": Estimator(rmlts, set_up_rmlts, fit_rmlts),
+    "r_estimate": Estimator(r_estimate, set_up_ranks, fit_ranks),
+}
+SOLVERS: dict[str, Callable[..., Solver]] = {
+    "exact": Exact,
+    "annealed": Annealed,
+    "sinkhorn": Sinkhorn,
+}
+# Without the kernel, annealing repays its longer compilation from about this many residuals.
+_ANNEALING_ROWS = 500
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Specification:
+    """An estimator, set up for samples with certain rows."""
+
+    estimator: str = dataclasses.field(metadata={"static": True})
+    settings: Any
+
+
+def specify(estimator: str, sample: Sample, **keywords: Any) -> Specification:
+    """Check the keywords of the core's function of that name."""
+    return Specification(estimator, ESTIMATORS[estimator].set_up(sample, **keywords))
+
+
+def run(specification: Specification, sample: Sample, start: Any = None) -> Estimate:
+    """Fit. A rank method refines `start`, or else the QMLE."""
+    return ESTIMATORS[specification.estimator].solve(sample, start, specification.settings)
+
+
+def choose_solver(solver: str | Solver, rows: int) -> Solver:
+    """The solver that a name stands for, here and at this size."""
+    if solver == "auto":
+        solver = "exact" if Exact()._in_kernel() or rows < _ANNEALING_ROWS else "annealed"
+    return SOLVERS[solver]() if isinstance(solver, str) else solver

@@ -1,0 +1,214 @@
+"""A finished fit in NumPy, and the linear algebra of its model.
+
+Each eager JAX operation compiles a program, so whatever follows a fit stays in NumPy.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxvarma._base.catalogue import ALL_METHODS, Method
+from jaxvarma._data.observations import Observations
+
+
+@dataclasses.dataclass(frozen=True)
+class Procedure:
+    """How a fit was made. Fields that do not apply to the method are None.
+
+    Attributes:
+        method: A name that `fit` takes, or "score" for a `Score`.
+        status: The name of a `Status`, in lower case.
+    """
+
+    method: str
+    status: str
+    iterations: int
+    solver: str | None
+    recipe: str | None
+    start: str | None
+    df: float | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fitted:
+    """The arrays of an `Estimate`, read-only, with the data and the restrictions.
+
+    Attributes:
+        mask: Shape (p + q, d, d): True where a coefficient is free.
+        cov: Of β = vec [A_1 … A_p, B_1 … B_q, D, c]; c only if `has_intercept`.
+    """
+
+    data: Observations
+    procedure: Procedure
+    has_intercept: bool
+    mask: np.ndarray
+    ar: np.ndarray
+    ma: np.ndarray
+    exog_coef: np.ndarray
+    intercept: np.ndarray
+    cov: np.ndarray
+    sigma: np.ndarray
+    residuals: np.ndarray
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def method(self) -> Method:
+        """The catalogue's entry."""
+        return ALL_METHODS[self.procedure.method]
+
+    @property
+    def order(self) -> tuple[int, int]:
+        """(p, q)."""
+        return len(self.ar), len(self.ma)
+
+    @property
+    def name(self) -> str:
+        """Such as "VARMA(3,1)"."""
+        return model_name(self.order)
+
+    @property
+    def k(self) -> int:
+        """The length of θ, which opens β."""
+        return self.mask.size
+
+    @property
+    def beta(self) -> np.ndarray:
+        """Shape (K,); `reshape(-1, d)` has a row per regressor and a column per equation."""
+        constant = [self.intercept[:, None]] * self.has_intercept
+        return np.hstack([*self.ar, *self.ma, self.exog_coef, *constant]).T.ravel()
+
+    @property
+    def free(self) -> np.ndarray:
+        """Shape (K,): which entries of β were estimated."""
+        return np.pad(self.mask.mT.ravel(), (0, len(self.cov) - self.k), constant_values=True)
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        """Shape (K,)."""
+        return np.sqrt(np.maximum(np.diag(self.cov), 0))
+
+    @property
+    def df_resid(self) -> float:
+        """The number of residuals, less the regressors of an average equation."""
+        return len(self.residuals) - self.free.sum() / len(self.sigma)
+
+    @property
+    def regressor_names(self) -> list[str]:
+        """One for each row of `beta.reshape(-1, d)`."""
+        extra = [*self.data.exog_names, *["const"] * self.has_intercept]
+        return lag_names(self.data.names, self.order) + extra
+
+    @property
+    def shock_mean(self) -> np.ndarray:
+        """The expected innovation, shape (d,)."""
+        shifted = self.has_intercept and self.method.robust_location
+        return self.residuals.mean(axis=0) * shifted
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The process's mean at the regressors' mean, shape (d,); NaN at an exact unit root."""
+        identity = np.eye(len(self.sigma))
+        level = self.intercept + self.exog_coef @ self.data.u[len(self.ar) :].mean(axis=0)
+        level = level + (identity + self.ma.sum(axis=0)) @ self.shock_mean
+        try:
+            return np.linalg.solve(identity - self.ar.sum(axis=0), level)
+        except np.linalg.LinAlgError:
+            return np.full_like(level, np.nan)
+
+    @functools.cached_property
+    def roots(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues of the AR and the MA companion matrix, largest first."""
+        return _companion_roots(self.ar), _companion_roots(-self.ma)
+
+    @property
+    def radii(self) -> tuple[float, float]:
+        """The largest modulus of an AR and of an MA root."""
+        ar, ma = (float(np.abs(roots).max(initial=0)) for roots in self.roots)
+        return ar, ma
+
+    def regressors(self, x: np.ndarray, residuals: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Shape (N, K / d), for series and exogenous regressors of N + p rows."""
+        (p, q), ones = self.order, np.ones((len(residuals), int(self.has_intercept)))
+        return np.hstack([lags_of(x, p)[p:], lags_of(residuals, q), u[p:], ones])
+
+    def residual_slopes(self, regressors: np.ndarray) -> np.ndarray:
+        """Minus the derivative of each residual in β, shape (N, d, K)."""
+        return recurse(-self.ma, np.kron(regressors[:, None], np.eye(len(self.sigma))))
+
+    def gaussian_information(self) -> np.ndarray:
+        """The information about β that least squares would have at this estimate, (K, K)."""
+        regressors = self.regressors(self.data.x, self.residuals, self.data.u)
+        whitening = np.linalg.inv(np.linalg.cholesky(second_moment(self.residuals)))
+        if not len(self.ma):
+            return np.kron(regressors.T @ regressors, whitening.T @ whitening)
+        slopes = (whitening @ self.residual_slopes(regressors)).reshape(-1, len(self.cov))
+        return slopes.T @ slopes
+
+
+def model_name(order: tuple[int, int]) -> str:
+    """VAR(p), VMA(q) or VARMA(p,q)."""
+    p, q = order
+    return f"VAR({p})" if not q else f"VARMA({p},{q})" if p else f"VMA({q})"
+
+
+def lag_names(names: Sequence[str], order: tuple[int, int]) -> list[str]:
+    """statsmodels' labels: "L1.gdp" for a lagged series, "L1.e(gdp)" for its lagged shock."""
+    series = [f"L{lag + 1}.{name}" for lag in range(order[0]) for name in names]
+    return series + [f"L{lag + 1}.e({name})" for lag in range(order[1]) for name in names]
+
+
+def lags_of(series: np.ndarray, lags: int) -> np.ndarray:
+    """Row t holds rows t - 1 … t - lags side by side, with zeros before the first."""
+    padded, n = np.pad(series, [(lags, 0), (0, 0)]), len(series)
+    shifted = [padded[lags - lag : lags - lag + n] for lag in range(1, lags + 1)]
+    return np.hstack([series[:, :0], *shifted])
+
+
+def recurse(feedback: np.ndarray, inputs: np.ndarray, past: np.ndarray | None = None) -> np.ndarray:
+    """y_t = u_t + Σ C_i y_{t-i}, for u of shape (n, d, m), after the rows `past` or zeros."""
+    lags, (_, d, width) = len(feedback), inputs.shape
+    if not lags:
+        return inputs
+    outputs = np.concatenate([np.zeros((lags, d, width)), inputs])
+    if past is not None:
+        outputs[:lags] = past[-lags:, :, None]
+    weights = np.hstack(list(feedback[::-1]))
+    for t in range(lags, len(outputs)):
+        outputs[t] += weights @ outputs[t - lags : t].reshape(-1, width)
+    return outputs[lags:]
+
+
+def second_moment(residuals: np.ndarray) -> np.ndarray:
+    """The residual covariance about zero, with divisor N."""
+    return residuals.T @ residuals / len(residuals)
+
+
+def covariance_root(cov: np.ndarray) -> np.ndarray:
+    """L with L L' = cov, which may be singular and may mix very different units."""
+    scale = np.sqrt(np.maximum(np.diag(cov), 0))
+    safe = np.where(scale > 0, scale, 1)
+    sizes, directions = np.linalg.eigh(cov / safe / safe[:, None])
+    # The symmetric root is unique, so simulations do not depend on the signs of eigenvectors.
+    return scale[:, None] * (directions * np.sqrt(np.maximum(sizes, 0))) @ directions.T
+
+
+def information_criteria(residuals: np.ndarray, parameters: int) -> dict[str, float]:
+    """Lütkepohl's criteria: log det Σ and a penalty on every free coefficient, per residual."""
+    rows, fit = len(residuals), np.linalg.slogdet(second_moment(residuals))[1]
+    weights = {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}
+    return {name: float(fit + weight * parameters / rows) for name, weight in weights.items()}
+
+
+def _companion_roots(matrices: np.ndarray) -> np.ndarray:
+    lags, d, _ = matrices.shape
+    if not lags:
+        return np.zeros(0, complex)
+    companion = np.vstack([np.hstack(list(matrices)), np.eye((lags - 1) * d, lags * d)])
+    roots = np.linalg.eigvals(companion).astype(complex)
+    return roots[np.argsort(-np.abs(roots), kind="stable")]

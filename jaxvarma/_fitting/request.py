@@ -1,0 +1,88 @@
+"""A method with the options of `fit`, checked against the catalogue."""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax
+
+from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._base.catalogue import ALL_METHODS, METHODS, OPTIONS, OWN_SCORE
+from jaxvarma._estimation.design import Sample
+from jaxvarma._estimation.estimate import Status
+from jaxvarma._estimation.ranks.scores import Score, ScoreLike
+from jaxvarma._fitting.dispatch import Specification, choose_solver, specify
+from jaxvarma._fitting.fitted import Procedure
+from jaxvarma._fitting.problem import Problem
+from jaxvarma._transport.solver import check_solver
+
+_DEFAULT_DF = 5.0
+_MAX_ITERATIONS = 10_000
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Request:
+    """`method` is a name or a score, and `options` has every key of `OPTIONS`."""
+
+    method: ScoreLike
+    options: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        """Refuse unknown options, and those that this method would ignore."""
+        if not isinstance(self.method, Score | tuple):
+            check_choice(self.method, "method", METHODS)
+        for key, option in OPTIONS.items():
+            value = self.options[key]
+            if key == "solver" and not isinstance(value, str):
+                check_solver(value)
+            elif option.choices:
+                check_choice(value, key, option.choices)
+            if value != option.default and not any(
+                key in ALL_METHODS[n].options for n in self.steps
+            ):
+                raise ValueError(f"{key} is for {option.takers}: leave it out with {self.name!r}.")
+        if self.options["iterations"] is not None:
+            check_count(self.options["iterations"], "iterations", 0, _MAX_ITERATIONS)
+        if self.options["df"] is not None and not 0 < self.options["df"] < math.inf:
+            raise ValueError(f"df must be positive and finite, not {self.options['df']}.")
+        if ALL_METHODS[self.name].learns and self.options["recipe"] == "paper":
+            raise ValueError("The paper's recipe has no adaptive scores: use the default recipe.")
+
+    @property
+    def name(self) -> str:
+        """The method's name, or `OWN_SCORE`."""
+        return self.method if isinstance(self.method, str) else OWN_SCORE
+
+    @property
+    def steps(self) -> list[str]:
+        """The methods that run in turn: any start, and then this one."""
+        return [self.options["start"]] * ALL_METHODS[self.name].ranks + [self.name]
+
+    def plan(self, problem: Problem) -> tuple[Sample, list[Specification]]:
+        """The core's sample, padded if every step then serves other lengths too; and the steps."""
+        if problem.order[1] and not ALL_METHODS[self.steps[0]].fits_ma:
+            raise ValueError(
+                f"{self.steps[0]} fits only a VAR: set the MA order to 0, or use 't' or 'vdw'."
+            )
+        values, method = self._values(problem), ALL_METHODS[self.name]
+        in_kernel = values["recipe"] == "default" and values["solver"]._in_kernel()
+        sample, steps = problem.sample(padded=in_kernel or not method.ranks), []
+        for step in map(ALL_METHODS.__getitem__, self.steps):
+            keywords = {key: values[key] for key in step.options if key != "start"}
+            keywords |= {"score": self.method} if step.ranks else {}
+            with jax.enable_x64(True):
+                steps.append(specify(step.estimator, sample, **keywords))
+        return sample, steps
+
+    def procedure(self, problem: Problem, status: Status, iterations: int) -> Procedure:
+        """The record of a fit, with None for the options that no step took."""
+        values = self._values(problem)
+        values["solver"] = values["solver"]._describe()
+        taken = {key for name in self.steps for key in ALL_METHODS[name].options}
+        used: dict[str, Any] = {key: values[key] if key in taken else None for key in OPTIONS}
+        used["iterations"] = iterations
+        return Procedure(self.name, status.name.lower(), **used)
+
+    def _values(self, problem: Problem) -> dict[str, Any]:
+        solver = choose_solver(self.options["solver"], problem.rows)
+        return self.options | {"solver": solver, "df": float(self.options["df"] or _DEFAULT_DF)}

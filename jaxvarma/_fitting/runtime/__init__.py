@@ -1,0 +1,1 @@
+"""Compiling programs, keeping them, and waiting for them."""

@@ -1,0 +1,87 @@
+"""Reasons to doubt a fit, each with its remedy; and the fit's efficiency."""
+
+import numpy as np
+
+from jaxvarma._base.catalogue import METHODS
+from jaxvarma._fitting.fitted import Fitted, covariance_root
+
+# Under a unit root, N (1 - root) stays below about this in 95% of samples (Dickey and Fuller).
+_UNIT_ROOT_DISTANCE = 15
+# When factors cancel, `_separation` is like a χ² with one degree of freedom, maximised a little.
+_LEAST_SEPARATION = 10
+
+
+class FitWarning(UserWarning):
+    """A fit gave a result that should not be taken at face value."""
+
+
+def find_warnings(fit: Fitted) -> tuple[str, ...]:
+    """One message for each doubt."""
+    (ar_radius, ma_radius), procedure, found = fit.radii, fit.procedure, []
+    if procedure.status == "not_converged":
+        more = ", raise iterations" * fit.method.ranks
+        if procedure.start and METHODS[procedure.start].gaussian:
+            more += ", start from 't' if some shocks are huge"
+        found.append(
+            f"The fit did not converge in {procedure.iterations} steps; this is the best point "
+            f"found. Lower the order{more}, or try another method."
+        )
+    near_one = np.clip(1 - _UNIT_ROOT_DISTANCE / len(fit.residuals), 0.9, 0.99)
+    if ar_radius > near_one:
+        verdict = "near a unit root" if ar_radius < 1 else "a unit root or an explosive one"
+        remedy = (
+            "Take logs of series that grow (--log), lower the order, or difference once more."
+            if fit.data.diff
+            else "If the series wander, difference them with --diff (diff=True)."
+        )
+        found.append(
+            f"An AR root has modulus {ar_radius:.3f}, {verdict}, where standard errors and tests "
+            f"do not hold. {remedy}"
+        )
+    if procedure.status == "boundary" or ma_radius > near_one:
+        other = ", try a rank method" * (not fit.method.ranks)
+        found.append(
+            f"An MA root has modulus {ma_radius:.4f}, at or near the boundary of invertibility, "
+            f"where standard errors are unreliable. Lower the MA order{other}, or check whether a "
+            "series is over-differenced."
+        )
+    if _separation(fit) < _LEAST_SEPARATION:
+        found.append(
+            "AR and MA factors nearly cancel, so the information is near singular and single "
+            "coefficients are poorly identified. Rely on responses and forecasts, or lower the "
+            "order, or fix coefficients at zero with a mask."
+        )
+    return tuple(found)
+
+
+def efficiency(fit: Fitted) -> float:
+    """The QMLE's generalised variance of θ over the fit's, per coefficient; NaN if θ is empty.
+
+    Both are taken at the fit's own estimate. On a flat ridge two estimators stop at different
+    points, and their reported covariances differ for that reason alone.
+    """
+    free, count = fit.free, fit.mask.sum()
+    if not count:
+        return float("nan")
+    information = fit.gaussian_information()[np.ix_(free, free)]
+    if fit.procedure.recipe != "paper":  # Only that recipe's covariance has divisor N.
+        information *= fit.df_resid / len(fit.residuals)
+    whole, nuisance = _log_det(information), _log_det(information[count:, count:])
+    own = _log_det(fit.cov[np.ix_(free, free)][:count, :count])
+    return float(np.exp((nuisance - whole - own) / count))
+
+
+def _log_det(matrix: np.ndarray) -> float:
+    scale = np.sqrt(np.diag(matrix))
+    return np.linalg.slogdet(matrix / scale / scale[:, None])[1] + 2 * np.log(scale).sum()
+
+
+def _separation(fit: Fitted) -> float:
+    """N (1 - ρ²), for the largest canonical correlation ρ of the AR and the MA estimates."""
+    free = np.flatnonzero(fit.free[: fit.k])
+    ar, ma = free[free < fit.ar.size], free[free >= fit.ar.size]
+    if not len(ar) or not len(ma):
+        return np.inf
+    root = covariance_root(fit.cov[: fit.k, : fit.k])
+    left, right = (np.linalg.qr(root[rows].T)[0] for rows in (ar, ma))
+    return float(len(fit.residuals) * (1 - np.linalg.norm(left.T @ right, 2) ** 2))

@@ -1,0 +1,41 @@
+"""What an impact matrix does over time: responses, their sums, and shares of variance."""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxvarma._base.arguments import check_count
+from jaxvarma._base.limits import MAX_STEPS
+
+_MOST_VALUES = 2_500_000
+
+
+class Measure(enum.Enum):
+    """What is reported of the responses."""
+
+    RESPONSE = enum.auto()
+    CUMULATIVE = enum.auto()
+    SHARE = enum.auto()
+
+    def of(self, plain: Any, impact: Any) -> Any:
+        """From the responses to unit innovations, (horizons, d, d), and an impact matrix."""
+        responses = plain @ impact
+        if self is Measure.SHARE:
+            squares = (responses**2).cumsum(axis=0)
+            return squares / squares.sum(axis=2, keepdims=True)
+        return responses.cumsum(axis=0) if self is Measure.CUMULATIVE else responses
+
+    def count_horizons(self, steps: int, d: int) -> int:
+        """Responses run from horizon 0 to `steps`, and shares from 1."""
+        first = int(self is Measure.SHARE)
+        return check_count(steps, "steps", first, min(MAX_STEPS, _MOST_VALUES // d**2)) + 1 - first
+
+
+class Bands(NamedTuple):
+    """A measure with its errors, each of shape (horizons, d, shocks)."""
+
+    values: np.ndarray
+    stderr: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray

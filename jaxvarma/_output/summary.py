@@ -1,0 +1,115 @@
+"""A fit as a table of coefficients and as text."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from jaxvarma._base.arguments import normal_quantile
+from jaxvarma._data.calendar import date_text
+from jaxvarma._data.observations import has_dates
+from jaxvarma._fitting.fitted import Fitted, information_criteria
+
+_WIDTH = 88
+
+
+class _Text(str):
+    """Text that a prompt or a notebook shows without quotes and escapes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def coefficient_table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
+    """A row per (regressor, equation), the constant and the exogenous regressors first."""
+    d, names, reach = len(fit.sigma), fit.regressor_names, normal_quantile(alpha)
+    lags, last = fit.k // d, len(names) - fit.has_intercept
+    rows = np.r_[last : len(names), lags:last, :lags].astype(int)
+    position = (rows[:, None] * d + np.arange(d)).ravel()
+    coef, errors = fit.beta[position], fit.standard_errors[position]
+    z = coef / np.where(fit.free[position] & (errors > 0), errors, np.nan)
+    columns = {"coef": coef, "std err": errors, "z": z, "P>|z|": 2 * special.ndtr(-np.abs(z))}
+    columns |= {"lower": coef - reach * errors, "upper": coef + reach * errors}
+    labels = [[names[row] for row in rows for _ in range(d)], fit.data.names * len(rows)]
+    index = pd.MultiIndex.from_arrays(labels, names=["regressor", "equation"])
+    return pd.DataFrame({**columns, "position": position}, index=index)
+
+
+def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: float) -> str:
+    """The heading, a table for each equation, the innovations' covariance, and remarks."""
+    from jaxvarma._output.advice import advise  # It imports JAX.
+
+    data, table = fit.data, coefficient_table(fit, alpha)
+    blocks = [
+        f"{fit.name} by {fit.method.description}",
+        "\n".join(f"{label:<12}{text}" for label, text in _facts(fit, efficiency).items()),
+    ]
+    for j, name in enumerate(data.names if len(table) else ()):
+        blocks.append(_equation(name, table.iloc[j :: len(data.names)], fit.free, alpha))
+    moments = [
+        [name, number(mean), *map(number, row)]
+        for name, mean, row in zip(data.names, fit.mean, fit.sigma, strict=True)
+    ]
+    heading = ["", "mean", *(f"cov e({name})" for name in data.names)]
+    blocks.append(aligned([heading, *moments]))
+    hint = advise(fit.method, fit.residuals, efficiency)
+    remarks = [("Note", data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
+    lines = [wrapped(f"{kind}: {text}") for kind, texts in remarks for text in texts]
+    return _Text("\n\n".join(filter(None, [*blocks, "\n".join(lines)])))
+
+
+def number(value: float) -> str:
+    """Four decimals, or an exponent where those would say too little or too much."""
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.2e}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Cells in columns: the first flush left, the others flush right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = (
+        row[0].ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(row[1:], widths, strict=True))
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def wrapped(text: str) -> str:
+    """A remark with a hanging indent."""
+    return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
+    data, procedure, rows = fit.data, fit.procedure, len(fit.residuals)
+    facts = {"Series": ", ".join(data.names), "Sample": f"{rows:,} residuals"}
+    if data.transformation:
+        facts["Series"] += f", in {data.transformation}"
+    if has_dates(data.index):
+        facts["Sample"] += f", {date_text(data.index[-rows])} to {date_text(data.index[-1])}"
+    if procedure.solver:
+        facts["Solver"] = f"{procedure.solver}; {procedure.recipe} recipe, from {procedure.start}"
+    if procedure.df is not None:
+        facts["Student t"] = f"{procedure.df:g} degrees of freedom"
+    ending = {"ok": "converged", "boundary": "stopped on the invertibility boundary"}
+    facts["Status"] = ending.get(procedure.status, "not converged")
+    if procedure.iterations:
+        facts["Status"] += f" after {procedure.iterations} step" + "s" * (procedure.iterations > 1)
+    radii = zip(("AR", "MA"), fit.radii, fit.order, strict=True)
+    if moduli := [f"{part} {radius:.3f}" for part, radius, lags in radii if lags]:
+        facts["Roots"] = f"largest modulus {', '.join(moduli)}"
+    criteria = information_criteria(fit.residuals, fit.free.sum())
+    facts["Criteria"] = ", ".join(f"{name.upper()} {value:.4f}" for name, value in criteria.items())
+    if not fit.method.gaussian and np.isfinite(efficiency):
+        facts["Efficiency"] = f"{efficiency:.2f} times the QMLE's, estimated on these data"
+    return facts
+
+
+def _equation(name: str, table: pd.DataFrame, free: np.ndarray, alpha: float) -> str:
+    heading = ["coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    rows = [[f"Equation for {name}", *heading]]
+    for (regressor, _), coef, error, z, pvalue, lower, upper, position in table.itertuples():
+        cells = [*map(number, (coef, error)), f"{z:.2f}", f"{pvalue:.3f}"]
+        cells += map(number, (lower, upper))
+        rows.append([regressor, *(cells if free[position] else ["0", "fixed", "", "", "", ""])])
+    return aligned(rows)

@@ -1,0 +1,224 @@
+"""From the methods that a user names to the stages that a study runs."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxvarma._base.arguments import check_keys
+from jaxvarma._base.catalogue import FIXED_SCORES, METHODS, STARTS
+from jaxvarma._estimation.design import Sample, as_sample
+from jaxvarma._estimation.estimate import Estimate, Status
+from jaxvarma._fitting.dispatch import ESTIMATORS, run, specify
+from jaxvarma._process.model import Varma
+from jaxvarma._transport.grid import make_grid
+
+MethodLike = str | Mapping[str, Any] | Callable[[jax.Array], Any]
+Methods = str | Sequence[str] | Mapping[str, MethodLike]
+
+_NAMED: dict[str, tuple[str, dict[str, Any]]] = {
+    **{name: (m.estimator, {"score": name} if m.ranks else {}) for name, m in METHODS.items()},
+    **{f"{s}-paper": (METHODS[s].estimator, {"score": s, "recipe": "paper"}) for s in FIXED_SCORES},
+}
+_SHAPING, _SAMPLE_ARRAYS = ("intercept", "conditional"), ("exog", "mask")
+
+
+class Fits(NamedTuple):
+    """What a study keeps of each fit: θ and its standard errors (..., k), and the status (...)."""
+
+    theta: Any
+    standard_errors: Any
+    status: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Program:
+    """The static part of a stage. Equal programs share their compilation."""
+
+    function: Callable[..., Any] | None  # The user's, if the method is one.
+    order: tuple[int, int]
+    intercept: bool = False
+    conditional: bool = False
+
+    def __call__(self, x: jax.Array, start: Any, traced: dict[str, Any]) -> tuple[Fits, Any]:
+        """Fit one series. `Fits` has a leading axis over the stage's scores."""
+        if self.function is not None:
+            found = _as_fit(self.function(x), self.order, x.shape[1])
+            return jax.tree.map(lambda leaf: leaf[None], _keep(found)), found
+        arrays = map(traced.get, _SAMPLE_ARRAYS)
+        sample = as_sample(x, self.order, self.intercept, self.conditional, *arrays)
+        step, start = traced["step"], traced.get("start", start)
+        if "tables" not in traced:
+            found = run(step, sample, start)
+            return jax.tree.map(lambda leaf: leaf[None], _keep(found)), found
+
+        # Couplings that do not depend on the table are not mapped, so the scores share them.
+        def fit(table: jax.Array) -> Fits:
+            ranks = dataclasses.replace(step.settings, table=table)
+            return _keep(run(dataclasses.replace(step, settings=ranks), sample, start))
+
+        return jax.vmap(fit)(traced["tables"]), None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Stage:
+    """One compiled call per chunk.
+
+    Attributes:
+        estimator: The name of the core's function, or the user's own.
+        keywords: That function's, but for a named score and a named start.
+        start: The position of the earlier stage whose estimate this one starts from.
+        scores: The named scores that it fits together, if any.
+    """
+
+    estimator: str | Callable[..., Any]
+    keywords: dict[str, Any]
+    start: int | None
+    scores: list[str]
+
+
+class Plan:
+    """The stages of a study, in order, with no work done twice.
+
+    Attributes:
+        stages: Starts come before the methods that use them.
+        calls: For each stage, its program and the arguments that all replications share.
+        places: For each label, its stage's position and its row in that stage's `Fits`.
+    """
+
+    def __init__(self, methods: Methods, blank: Sample) -> None:
+        self.stages: list[Stage] = []
+        self.places: dict[str, tuple[int, int]] = {}
+        self._blank = blank
+        for label, method in by_label(methods).items():
+            self.places[label] = self._add(label, method)
+        self.calls = [self._call(stage) for stage in self.stages]
+
+    def _add(self, label: str, method: MethodLike) -> tuple[int, int]:
+        if callable(method):
+            return self._place(Stage(method, {}, None, []))
+        estimator, keywords = _resolve(label, method)
+        keywords = {key: getattr(self._blank, key) for key in _SHAPING} | keywords
+        keywords = {key: np.array(v) if isinstance(v, list) else v for key, v in keywords.items()}
+        start, scores = None, []
+        if "score" in keywords:
+            keywords["grid"] = self._grid(label, keywords)
+            if keywords.get("start") is None or isinstance(keywords["start"], str):
+                start = self._start(label, keywords.pop("start", None) or "qmle", keywords)
+            if isinstance(keywords["score"], str) and keywords["score"] in FIXED_SCORES:
+                scores = [keywords.pop("score")]
+        return self._place(Stage(estimator, keywords, start, scores))
+
+    def _call(self, stage: Stage) -> tuple[Program, dict[str, Any]]:
+        if callable(stage.estimator):
+            return Program(stage.estimator, self._blank.order), {}
+        keywords = dict(stage.keywords)
+        intercept, conditional = (bool(keywords.pop(key)) for key in _SHAPING)
+        traced = {key: keywords.pop(key) for key in (*_SAMPLE_ARRAYS, "start") if key in keywords}
+        arrays = map(traced.get, _SAMPLE_ARRAYS)
+        sample = as_sample(self._blank.x, self._blank.order, intercept, conditional, *arrays)
+        variants = [{"score": score} for score in stage.scores] or [{}]
+        steps = [specify(stage.estimator, sample, **keywords, **variant) for variant in variants]
+        if stage.scores:
+            traced["tables"] = np.stack([step.settings.table for step in steps])
+        return Program(None, sample.order, intercept, conditional), traced | {"step": steps[0]}
+
+    def _grid(self, label: str, keywords: dict[str, Any]) -> Any:
+        (n, d), grid = self._blank.x.shape, keywords.get("grid")
+        if grid is not None and not isinstance(grid, Mapping):
+            return grid
+        check_keys(grid or {}, ("n_radii", "n_directions", "twist"), f"the grid of {label!r}")
+        return make_grid(
+            n - self._blank.order[0] * bool(keywords["conditional"]), d, **(grid or {})
+        )
+
+    def _start(self, label: str, name: str, keywords: dict[str, Any]) -> int:
+        if name in self.places and name not in STARTS:
+            position = self.places[name][0]
+            if not self.stages[position].scores:
+                return position
+        if name not in STARTS:
+            raise ValueError(
+                f"Method {label!r} cannot start from {name!r}. Use 'qmle', 't', 'rmlts', or the "
+                "label of an earlier method that is one of those or a function."
+            )
+        design = {key: keywords[key] for key in (*_SHAPING, *_SAMPLE_ARRAYS) if key in keywords}
+        return self._add(name, {"method": name, **design})[0]
+
+    def _place(self, new: Stage) -> tuple[int, int]:
+        for position, stage in enumerate(self.stages):
+            same_call = (stage.estimator, stage.start) == (new.estimator, new.start)
+            if (
+                same_call
+                and bool(stage.scores) == bool(new.scores)
+                and _equal(stage.keywords, new.keywords)
+            ):
+                stage.scores.extend(name for name in new.scores if name not in stage.scores)
+                return position, stage.scores.index(new.scores[0]) if new.scores else 0
+        self.stages.append(new)
+        return len(self.stages) - 1, 0
+
+
+def as_numpy(leaf: Any) -> np.ndarray:
+    """A leaf of an option or a random key, on the host."""
+    is_key = isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(leaf) if is_key else leaf)
+
+
+def by_label(methods: Methods) -> Mapping[str, MethodLike]:
+    """The methods as a mapping, with each label once."""
+    labels = (
+        list(methods)
+        if isinstance(methods, Iterable) and not isinstance(methods, str)
+        else [methods]
+    )
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise ValueError(
+            "methods must be one or more names, or a mapping from labels to names, options or "
+            f"functions, not {methods!r}."
+        )
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"methods holds a name twice: {labels}. List each once.")
+    return methods if isinstance(methods, Mapping) else {label: label for label in labels}
+
+
+def _resolve(label: str, method: object) -> tuple[str, dict[str, Any]]:
+    options = dict(method) if isinstance(method, Mapping) else {"method": method}
+    name = options.pop("method", label)
+    if not isinstance(name, str) or name not in _NAMED:
+        hint = f" Name the method of {label!r} under the key 'method'." * (method != label == name)
+        raise ValueError(f"Unknown method {name!r}. Use: {', '.join(_NAMED)}.{hint}")
+    estimator, implied = _NAMED[name]
+    keywords = list(inspect.signature(ESTIMATORS[estimator].public).parameters)[2:]
+    check_keys(options, ["method", *keywords], f"method {label!r}")
+    return estimator, {**implied, **options}
+
+
+def _equal(left: Any, right: Any) -> bool:
+    (these, structure), (those, other) = jax.tree.flatten(left), jax.tree.flatten(right)
+    return structure == other and all(  # type: ignore[operator]
+        np.array_equal(as_numpy(a), as_numpy(b)) for a, b in zip(these, those, strict=True)
+    )
+
+
+def _as_fit(found: Any, order: tuple[int, int], d: int) -> Estimate | Varma:
+    if not isinstance(found, Estimate | Varma):
+        return Varma.from_theta(found, order, d)
+    model = found.model if isinstance(found, Estimate) else found
+    if model.order != order:
+        raise ValueError(
+            f"A method's function returned a model of order {model.order}, but the study fits "
+            f"order {order}. Pass order= to the study, or change the function."
+        )
+    return found
+
+
+def _keep(found: Estimate | Varma) -> Fits:
+    if isinstance(found, Estimate):
+        return Fits(found.model.theta, jnp.sqrt(jnp.diag(found.cov)), found.status)
+    status = jnp.where(jnp.isfinite(found.theta).all(), int(Status.OK), int(Status.NON_FINITE))
+    return Fits(found.theta, jnp.full_like(found.theta, jnp.nan), status.astype(jnp.int32))

@@ -1,0 +1,1 @@
+"""The optimal assignment, and its back ends."""

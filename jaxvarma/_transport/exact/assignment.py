@@ -1,0 +1,44 @@
+"""What the exact solvers share: the shuffle that breaks ties, and the look-up of the table."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.solver import Assignment, Solution, WarmStart
+
+# (z, grid points, number of origin copies, hint) -> assignment
+BackEnd = Callable[[jax.Array, jax.Array, int, WarmStart], Assignment]
+
+
+def tie_breaking_shuffle(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """A fixed permutation of n rows, and its inverse.
+
+    Ties broken in time order would fake serial dependence.
+    """
+    order = np.random.RandomState(0).permutation(n)
+    return order, np.argsort(order)
+
+
+def solve_by_assignment(
+    back_end: BackEnd,
+    z: jax.Array,
+    grid: Grid,
+    table: jax.Array,
+    warm: WarmStart,
+    shuffle: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Solution:
+    """Run a back end on shuffled rows, and look each point up in the table."""
+    there, back = shuffle or tie_breaking_shuffle(len(z))
+    z, points, warm = jax.lax.stop_gradient((z, jnp.asarray(grid.points, z.dtype), warm))
+    hint = warm._replace(index=_take(warm.index, there))
+    found = back_end(_take(z, there), points, grid.n_origin, hint)
+    index = _take(found.index, back)
+    values = jnp.where(found.ok, _take(table, index), jnp.nan)
+    return Solution(values, WarmStart(found.potential, index, found.ok), found.ok, found.steps)
+
+
+def _take(rows: jax.Array, permutation: jax.Array | np.ndarray) -> jax.Array:
+    return rows.at[permutation].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -1,0 +1,1 @@
+"""The exact back end that needs nothing but JAX."""

@@ -1,0 +1,92 @@
+"""The tests that a fit offers, and the choice of an order."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+from statsmodels.tsa.api import VAR
+
+import jaxvarma as jv
+from jaxvarma._inference.residual_ranks import white_noise_test
+
+
+def assert_same(ours, theirs):
+    assert_allclose([ours.statistic, ours.pvalue], [theirs.test_statistic, theirs.pvalue])
+    assert ours.df == theirs.df
+
+
+def seasonal(lag, size=0.6):
+    """Three skewed series, of the shape of the GDP data, that depend on one lag."""
+    shocks = np.random.default_rng(0).exponential(size=(125, 3))
+    return signal.lfilter([1], [1, *[0] * (lag - 1), -size], shocks - 1, axis=0)
+
+
+def test_portmanteau_matches_statsmodels(var, reference):
+    assert_same(var.test_whiteness(12), reference.test_whiteness(12, adjusted=True))
+    assert_same(var.test_whiteness(kind="box-pierce"), reference.test_whiteness())
+
+
+@pytest.mark.parametrize("kind", ["wald", "f"])
+def test_causality_matches_statsmodels(var, reference, kind):
+    for caused, causing in [("uk", "us"), (["ca", "us"], "uk"), (2, [0, 1])]:
+        theirs = reference.test_causality(caused, causing, kind=kind)
+        assert_same(var.test_causality(caused, causing, kind=kind), theirs)
+    assert var.test_causality("ca", kind=kind) == var.test_causality("ca", ["uk", "us"], kind=kind)
+
+
+def test_causality_covers_the_moving_average(housing_fit):
+    labels = [(name, "starts") for name in housing_fit.params.index if "mortgage" in name]
+    coef = housing_fit.params.stack()[labels].to_numpy()
+    expected = coef @ np.linalg.solve(housing_fit.cov_params().loc[labels, labels], coef)
+    found = housing_fit.test_causality("starts", "mortgage")
+    assert (found.df, found.statistic) == (4, pytest.approx(expected))
+
+
+def test_rank_tests_find_a_missing_lag(quiet_fit):
+    right, wrong = quiet_fit(seasonal(2), 2), quiet_fit(seasonal(3), 2)
+    assert right.test_whiteness(6).pvalue > 0.01 > wrong.test_whiteness(6).pvalue
+    assert right.test_order().pvalue > 0.01 > wrong.test_order().pvalue
+    assert (right.test_whiteness(6).df, right.test_order().df) == (36, 9)
+    assert "Rank portmanteau" in str(right.test_whiteness(6))
+
+
+def test_white_noise():
+    assert white_noise_test(seasonal(1), 4, permutations=99).pvalue == 0.01
+    noise = seasonal(1, size=0)
+    assert white_noise_test(noise, 4, permutations=99).pvalue > 0.01
+    walk = np.vstack([np.zeros(3), noise]).cumsum(axis=0)
+    statistic = white_noise_test(walk, 4, permutations=99, diff=1).statistic
+    assert statistic == pytest.approx(white_noise_test(noise, 4, permutations=99).statistic)
+
+
+def test_criteria_match_statsmodels_with_one_program(growth, compilations):
+    with compilations() as seen:
+        ours = jv.select_order(growth, 5, criterion="aic")
+    assert len(seen) == 1
+    theirs = VAR(growth).select_order(5)
+    for name, (p, q) in ours.selected_orders.items():
+        assert_allclose(ours.table[name], theirs.ics[name], atol=1e-8)
+        assert (p, q) == (theirs.selected_orders[name], 0)
+    assert ours.order == ours.selected_orders["aic"] != ours.selected_orders["bic"]
+
+
+def test_boundary_candidates_are_listed_but_not_chosen(housing):
+    selection = jv.select_order(housing, diff=True)
+    table = selection.table
+    assert len(table) == 15
+    assert table.loc[table["aic"].idxmin(), "status"] == "boundary"
+    assert all(table.loc[order, "status"] == "ok" for order in selection.selected_orders.values())
+    assert "left out: boundary" in repr(selection)
+
+
+def test_selection_goes_past_a_failed_candidate(growth):
+    x = growth.to_numpy(copy=True)
+    x[3:, 2] = x[:-3, 0]
+    selection = jv.select_order(x, 5)
+    assert list(selection.table["status"] == "ok") == [True] * 3 + [False] * 3
+    assert selection.order[0] < 3
+
+
+def test_the_sample_caps_the_order(growth):
+    selection = jv.select_order(growth[:30], 10**6)
+    assert (selection.max_order, selection.nobs) == ((2, 0), 28)
