@@ -18,7 +18,7 @@ from jaxvarma._inference.forecast import forecast
 from jaxvarma._inference.hypotheses import HypothesisTest, Selection
 from jaxvarma._inference.responses import Measure
 from jaxvarma._output.plotting import residual_plots
-from jaxvarma._output.saved_fit import fit_text, parse_fit
+from jaxvarma._output.saved.document import fit_text, parse_fit
 from jaxvarma._output.summary import coefficient_table, summarise
 
 if TYPE_CHECKING:

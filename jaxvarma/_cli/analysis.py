@@ -22,7 +22,6 @@ from jaxvarma._data.observations import Observations, observe
 from jaxvarma._data.reading import read
 from jaxvarma._fitting.fitted import lag_names
 from jaxvarma._inference.doubts import FitWarning
-from jaxvarma._inference.forecast import future_exog
 from jaxvarma._inference.hypotheses import HypothesisTest
 
 _READING_OPTIONS = ("date_column", "day_first", "decimal", "encoding", "sheet")
@@ -83,7 +82,7 @@ def _read_future(arguments: argparse.Namespace, data: Observations) -> np.ndarra
     print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
     if not isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.iloc[: arguments.forecast]
-    return future_exog(data, frame, future_index(data.index, arguments.forecast))
+    return data.future_regressors(frame, future_index(data.index, arguments.forecast))
 
 
 def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:

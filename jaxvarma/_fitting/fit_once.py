@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxvarma._estimation.design import Sample
-from jaxvarma._estimation.estimate import Status
+from jaxvarma._estimation.estimate import Estimate, Status
 from jaxvarma._estimation.ranks.set_up import Ranks
 from jaxvarma._fitting.dispatch import Specification, run
 from jaxvarma._fitting.fitted import Fitted, model_name
@@ -47,7 +47,12 @@ def estimate(problem: Problem, request: Request, show_progress: bool) -> Fitted:
             if (status := Status(int(found.status))) in _FAILURES:
                 error, message = _FAILURES[status]
                 raise error(message)
-    d = len(found.sigma)
+    return as_fitted(problem, request, found)
+
+
+def as_fitted(problem: Problem, request: Request, found: Estimate) -> Fitted:
+    """The record of an estimate on the problem's sample, padded or not."""
+    d, status = len(found.sigma), Status(int(found.status))
     return Fitted(
         problem.data,
         request.procedure(problem, status, int(found.iterations)),

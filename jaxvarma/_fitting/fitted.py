@@ -72,6 +72,16 @@ class Fitted:
         """Such as "VARMA(3,1)"."""
         return model_name(self.order)
 
+    @functools.cached_property
+    def live(self) -> np.ndarray:
+        """Shape (N,): which residuals count. The others are zero."""
+        return self.data.live(self.order)
+
+    @property
+    def count(self) -> int:
+        """The number of residuals that count."""
+        return int(self.live.sum())
+
     @property
     def k(self) -> int:
         """The length of θ, which opens β."""

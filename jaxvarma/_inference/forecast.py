@@ -8,7 +8,6 @@ import pandas as pd
 from jaxvarma._base.arguments import check_alpha, check_count
 from jaxvarma._base.limits import MAX_STEPS
 from jaxvarma._data.calendar import future_index
-from jaxvarma._data.observations import Observations, as_frame, as_numbers, has_dates, on_dates
 from jaxvarma._fitting.fitted import Fitted, covariance_root, recurse
 
 _MOST_PATHS = 10_000
@@ -26,7 +25,7 @@ def forecast(
     longest = min(MAX_STEPS, _MOST_SIMULATED_VALUES // (d * max(_FEWEST_PATHS, len(fit.cov))))
     steps = check_count(steps, "steps", 1, longest)
     index = future_index(fit.data.index, steps)
-    u = future_exog(fit.data, exog, index)
+    u = fit.data.future_regressors(exog, index)
     expected = np.tile(fit.shock_mean, (steps, 1))
     alphas = [alpha, *(inner for inner in _INNER_ALPHAS if inner > alpha)]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -38,28 +37,6 @@ def forecast(
     if not (np.isfinite(values).all() and np.isfinite(bounds).all()):
         raise ValueError(f"The forecasts overflow within {steps} steps. Ask for fewer.")
     return index, values, dict(zip(alphas, bounds, strict=True))
-
-
-def future_exog(data: Observations, exog: Any, index: pd.Index) -> np.ndarray:
-    """The checked regressors for the periods in `index`, shape (steps, e)."""
-    names, steps = list(data.exog_names), len(index)
-    if not names:
-        if exog is not None:
-            raise ValueError("This model has no exogenous regressors: leave exog out.")
-        return np.zeros((steps, 0))
-    wanted = f"the next {steps} values of {', '.join(names)}"
-    if exog is None:
-        raise ValueError(f"A forecast needs {wanted}: pass them as exog= (--future).")
-    frame = as_frame(exog, "exog", "x")
-    if set(names) <= set(frame.columns):
-        frame = frame[names]
-    elif isinstance(exog, pd.DataFrame):
-        raise ValueError(f"exog has the columns {', '.join(frame.columns)}, not {wanted}.")
-    if has_dates(frame.index) and has_dates(index):
-        frame = on_dates(frame, index)
-    if frame.shape != (steps, len(names)):
-        raise ValueError(f"exog must hold {wanted}: shape {steps, len(names)}, not {frame.shape}.")
-    return as_numbers(frame, "The future exogenous regressors")
 
 
 def _extend(fit: Fitted, shocks: np.ndarray, u: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy import special
 
 from jaxvarma._base.arguments import normal_quantile
 from jaxvarma._data.calendar import date_text
-from jaxvarma._data.observations import has_dates
+from jaxvarma._data.tables import has_dates
 from jaxvarma._fitting.fitted import Fitted, information_criteria
 
 _WIDTH = 88

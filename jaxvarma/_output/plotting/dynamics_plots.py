@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.canvas import literal, panels, percent, shared_legend, whole_ticks
-from jaxvarma._data.observations import Observations, has_dates
+from jaxvarma._data.observations import Observations
+from jaxvarma._data.tables import has_dates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,0 +1,84 @@
+"""A saved fit's version, procedure and estimates."""
+
+import dataclasses
+import json
+from typing import Any
+
+import numpy as np
+
+from jaxvarma import __version__
+from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._base.catalogue import ALL_METHODS
+from jaxvarma._fitting.fitted import Fitted, Procedure
+from jaxvarma._output.saved.data import decode_data, encode_data, stored_array
+
+FORMAT = "jaxvarma-fit"
+VERSION = 1
+_ARRAYS = ("mask", "ar", "ma", "exog_coef", "intercept", "cov", "sigma", "residuals")
+
+
+def fit_text(fit: Fitted) -> str:
+    """One JSON object."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"jaxvarma {__version__}",
+        "order": fit.order,
+        "has_intercept": fit.has_intercept,
+        "procedure": dataclasses.asdict(fit.procedure),
+        **{name: getattr(fit, name).tolist() for name in _ARRAYS},
+        "data": encode_data(fit.data),
+    }
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def parse_fit(content: str | bytes, path: str) -> Fitted:
+    """Read and check what `fit_text` wrote. `path` names its source in messages."""
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{path} is not complete JSON, so it is truncated or is not a saved fit ({error}). "
+            "Copy or save it again."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a saved fit. Write one with Results.save or --save.")
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise ValueError(
+            f"{path} has the newer format version {version}, and this jaxvarma reads version "
+            f"{VERSION}. Upgrade jaxvarma."
+        )
+    try:
+        check_count(version, "version", 1, VERSION)
+        return _decode(document)
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(f"{path} is damaged: {cause}. Fit and save the model again.") from None
+
+
+def _decode(document: dict[str, Any]) -> Fitted:
+    data = decode_data(document["data"])
+    (n, d), e = data.x.shape, data.u.shape[1]
+    p, q = (check_count(lags, "order", 0, n - 1) for lags in document["order"])
+    has_intercept = bool(document["has_intercept"])
+    size = d * (d * (p + q) + e + has_intercept)
+    shapes = {
+        "ar": (p, d, d),
+        "ma": (q, d, d),
+        "exog_coef": (d, e),
+        "intercept": (d,),
+        "cov": (size, size),
+        "sigma": (d, d),
+        "residuals": (n - p, d),
+    }
+    arrays = {name: stored_array(document, name, shape) for name, shape in shapes.items()}
+    if not (np.diag(arrays["cov"]) >= 0).all():
+        raise ValueError("cov has a negative variance")
+    np.linalg.cholesky(arrays["sigma"])
+    procedure = Procedure(**document["procedure"])
+    check_choice(procedure.method, "method", ALL_METHODS)
+    check_choice(procedure.status, "status", ("ok", "not_converged", "boundary"))
+    check_count(procedure.iterations, "iterations", 0, np.iinfo(np.int32).max)
+    mask = stored_array(document, "mask", (p + q, d, d)) != 0
+    return Fitted(data, procedure, has_intercept, mask, **arrays)
