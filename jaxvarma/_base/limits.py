@@ -2,7 +2,7 @@
 
 MAX_ROWS = 1_000_000
 MAX_SERIES = 50
-MAX_PARAMETERS = 2_500
+MAX_PARAMETERS = 3_200  # A VAR(1) in `MAX_SERIES` series, with a trend and monthly seasons.
 MAX_STEPS = 10_000
 MAX_FILE_BYTES = 200_000_000
 

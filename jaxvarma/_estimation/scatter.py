@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxvarma._base.arrays import namespace
 from jaxvarma._estimation.linear import inverse_root
+from jaxvarma._estimation.orientation import orient
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 
 T_DEGREES = 4
@@ -30,8 +31,14 @@ class Whitening(NamedTuple):
         return self.scatter @ self.matrix.T
 
 
-def robust_whitening(z: Any, rows: Rows = EVERY_ROW) -> Whitening:
-    """Reweight toward the t₄ M-estimate a fixed number of times: smooth in z, and enough."""
+def robust_whitening(z: Any, rows: Rows = EVERY_ROW, oriented: Any = True) -> Whitening:
+    """Reweight toward the t₄ M-estimate a fixed number of times: smooth in z, and enough.
+
+    If `oriented`, the whitened points do not depend on the order or signs of the columns.
+    """
+    xp = namespace(z)
+    turn = xp.where(oriented, orient(z, rows), xp.eye(z.shape[1], dtype=z.dtype))
+    z = z @ turn.T
 
     def reweight(now: Whitening, _: object) -> Whitening:
         weights = rows.keep(1 / (T_DEGREES + (now(z) ** 2).sum(axis=1)))
@@ -40,9 +47,11 @@ def robust_whitening(z: Any, rows: Rows = EVERY_ROW) -> Whitening:
         scatter = (weights[:, None] * (z - center)).T @ (z - center)
         return Whitening(center, inverse_root(scatter), scatter)
 
-    xp, center = namespace(z), rows.mean(z)
+    center = rows.mean(z)
     spread = rows.mean(abs(z - center))
     first = Whitening(center, xp.diag(1 / spread), xp.diag(spread**2))
     if xp is np:
-        return functools.reduce(reweight, range(_REWEIGHTINGS), first)
-    return jax.lax.fori_loop(0, _REWEIGHTINGS, lambda step, now: reweight(now, step), first)
+        last = functools.reduce(reweight, range(_REWEIGHTINGS), first)
+    else:
+        last = jax.lax.fori_loop(0, _REWEIGHTINGS, lambda step, now: reweight(now, step), first)
+    return Whitening(last.center @ turn, last.matrix @ turn, turn.T @ last.scatter @ turn)

@@ -65,6 +65,7 @@ def as_fitted(problem: Problem, request: Request, found: Estimate) -> Fitted:
         cov=np.array(found.joint_cov),
         sigma=np.array(found.sigma),
         residuals=np.array(found.residuals)[: problem.rows],
+        request=request,
     )
 
 

@@ -6,6 +6,7 @@ Each eager JAX operation compiles a program, so whatever follows a fit stays in 
 import dataclasses
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Fitted:
     Attributes:
         mask: Shape (p + q, d, d): True where a coefficient is free.
         cov: Of β = vec [A_1 … A_p, B_1 … B_q, D, c]; c only if `has_intercept`.
+        request: The `Request` that made it; None after loading.
     """
 
     data: Observations
@@ -51,6 +53,7 @@ class Fitted:
     cov: np.ndarray
     sigma: np.ndarray
     residuals: np.ndarray
+    request: Any = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

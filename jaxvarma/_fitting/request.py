@@ -6,13 +6,13 @@ from typing import Any
 
 import jax
 
-from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._base.arguments import check_choice, check_count, check_keys
 from jaxvarma._base.catalogue import ALL_METHODS, METHODS, OPTIONS, OWN_SCORE
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Status
 from jaxvarma._estimation.ranks.scores import Score, ScoreLike
 from jaxvarma._fitting.dispatch import Specification, choose_solver, specify
-from jaxvarma._fitting.fitted import Procedure
+from jaxvarma._fitting.fitted import Fitted, Procedure
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._transport.solver import check_solver
 
@@ -22,13 +22,16 @@ _MAX_ITERATIONS = 10_000
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Request:
-    """`method` is a name or a score, and `options` has every key of `OPTIONS`."""
+    """`method` is a name or a score, and `options` are keys of `OPTIONS`."""
 
     method: ScoreLike
     options: dict[str, Any]
 
     def __post_init__(self) -> None:
         """Refuse unknown options, and those that this method would ignore."""
+        check_keys(self.options, OPTIONS, "the options of a method")
+        defaults = {key: option.default for key, option in OPTIONS.items()}
+        object.__setattr__(self, "options", defaults | self.options)
         if not isinstance(self.method, Score | tuple):
             check_choice(self.method, "method", METHODS)
         for key, option in OPTIONS.items():
@@ -47,6 +50,21 @@ class Request:
             raise ValueError(f"df must be positive and finite, not {self.options['df']}.")
         if ALL_METHODS[self.name].learns and self.options["recipe"] == "paper":
             raise ValueError("The paper's recipe has no adaptive scores: use the default recipe.")
+
+    @classmethod
+    def of(cls, fit: Fitted) -> "Request":
+        """What repeats a fit on other data. A loaded fit has only its record to go by."""
+        if fit.request is not None:
+            return fit.request
+        record = dataclasses.asdict(fit.procedure)
+        solver = (record["solver"] or "exact").split()[0].lower()
+        if record["method"] == OWN_SCORE or solver == "sinkhorn":
+            raise ValueError(
+                "A saved fit does not hold its Score or its Sinkhorn solver, so it cannot be "
+                "refitted. Fit the model again."
+            )
+        options = {key: record[key] for key in OPTIONS if key not in ("solver", "iterations")}
+        return cls(record["method"], {k: v for k, v in options.items() if v is not None})
 
     @property
     def name(self) -> str:

@@ -60,7 +60,7 @@ def prepare_ranking(z: jax.Array, ranks: Ranks, rows: Rows) -> tuple[Ranking, Wa
     Adaptive scores have a slope in closed form: they take a `cell_table` and no shifts.
     """
     grid, solver, table, shifts = ranks.grid, ranks.solver, ranks.table, ranks.shifts
-    whitening, (n, d) = robust_whitening(z, rows), grid.points.shape
+    whitening, (n, d) = robust_whitening(z, rows, ranks.oriented), grid.points.shape
     y = whitening(z)
     scores: RankScores | AdaptiveScores
     if shifts is None:

@@ -29,6 +29,8 @@ class Score:
         j2: The same for the lagged residuals; by default `j1`.
     """
 
+    _spherical = True
+
     def __init__(self, j1: ScoreFunction, j2: ScoreFunction | None = None) -> None:
         functions = (j1, j1 if j2 is None else j2)
         if not all(map(callable, functions)):
@@ -81,7 +83,9 @@ class Score:
             keys = jax.random.split(jax.random.key(0) if key is None else key, samples)
             return _density_tables(grid, whitened, log_density, sampler, keys)
 
-        return cls._from_tables(tables)
+        score = cls._from_tables(tables)
+        score._spherical = False
+        return score
 
     @classmethod
     def _from_tables(cls, tables: Callable[[Grid, bool], jax.Array]) -> "Score":
@@ -142,7 +146,7 @@ def _density_tables(
         raise ValueError(f"sampler(key, {n}) must return shape {(n, d)}, not {draws.shape[1:]}.")
     pulls = -jax.vmap(jax.vmap(jax.grad(log_density)))(draws)
     if whitened:
-        whitening = robust_whitening(draws.reshape(-1, d))
+        whitening = robust_whitening(draws.reshape(-1, d), oriented=False)
         draws, pulls = whitening(draws), pulls @ whitening.inverse
 
     def in_grid_order(points: jax.Array, pull: jax.Array) -> jax.Array:

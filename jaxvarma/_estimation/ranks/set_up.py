@@ -31,6 +31,7 @@ class Ranks:
         table: From `score_table`, or `cell_table` for adaptive scores.
         shifts: From `draw_shifts`; None for adaptive scores and the paper's recipe.
         steps: The most steps of the default recipe.
+        oriented: Whether the columns may be sorted and flipped: not for a density's own scores.
         paper: The number of steps and the last lag of the paper's recipe, if that is chosen.
     """
 
@@ -39,6 +40,7 @@ class Ranks:
     table: Any
     shifts: Any
     steps: Any
+    oriented: Any
     paper: tuple[int, int] | None = dataclasses.field(metadata={"static": True})
 
 
@@ -66,7 +68,8 @@ def set_up_ranks(
         grid, solver, table = among(live, grid, solver, table)
         shifts = None if shifts is None else shifts[:, live.cumsum() - 1] * live[:, None]
     fixed = (steps, last_lag(truncation, len(live))) if paper else None
-    return Ranks(grid, solver, table.astype(dtype), shifts, np.int32(steps), fixed)
+    oriented = np.bool_(getattr(score, "_spherical", True))
+    return Ranks(grid, solver, table.astype(dtype), shifts, np.int32(steps), oriented, fixed)
 
 
 def _check_recipe(recipe: str, sample: Sample, truncation: int | None) -> None:
