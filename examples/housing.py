@@ -1,4 +1,7 @@
-"""The paper's real-data analysis: US housing starts and the mortgage rate, 1989 to 2016."""
+"""The paper's real-data analysis: US housing starts and the mortgage rate, 1989 to 2016.
+
+Download the series HOUST and MORTG from FRED (fred.stlouisfed.org) as CSV, and name both files.
+"""
 
 import argparse
 import warnings
@@ -6,18 +9,19 @@ from pathlib import Path
 
 import jaxvarma as jv
 
-DATA = Path(__file__).parent / "data"
 PAPERS_ORDER = (3, 1)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("starts", type=Path, help="FRED's HOUST")
+    parser.add_argument("mortgage", type=Path, help="FRED's MORTG")
     parser.add_argument("--out", type=Path, default=Path("output"))
     parser.add_argument("--quick", action="store_true", help="select among VARs; no rank test")
     args = parser.parse_args()
 
-    data = jv.read(DATA / "HOUST.csv", DATA / "MORTG.csv", start="1989-01", end="2016-01")
-    data = data.rename(columns={"HOUST": "starts", "MORTG": "mortgage"})
+    data = jv.read(args.starts, args.mortgage, start="1989-01", end="2016-01")
+    data = data.set_axis(["starts", "mortgage"], axis=1)
     data["starts"] /= 1000
 
     print(jv.select_order(data, (4, 0) if args.quick else (4, 2), criterion="aic", diff=True))

@@ -35,11 +35,32 @@ def reference_case():
 
 
 @pytest.fixture(scope="session")
+def shared_data():
+    """The folder of other people's data sets, which tests/fixtures/SOURCES.md lists."""
+    if not (folder := os.environ.get("JAXVARMA_DATA")):
+        pytest.skip("JAXVARMA_DATA names no folder of published data")
+    assert Path(folder).is_dir(), f"JAXVARMA_DATA is {folder}, which is not a folder"
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def macro():
+    """US gdp, consumption, investment, cpi and rate in levels, 203 quarters."""
+    return pd.read_csv(ROOT / "examples/data/macro.csv", index_col=0, parse_dates=True).asfreq("QS")
+
+
+@pytest.fixture(scope="session")
 def gdp():
-    """Real GDP of three countries in levels, 126 quarters."""
-    table = pd.read_csv(ROOT / "tests/fixtures/q-gdp-ukcaus.txt", sep=r"\s+")
-    dates = pd.date_range("1980-01-01", periods=len(table), freq="QS", name="date")
-    return table[["uk", "ca", "us"]].astype(float).set_axis(dates)
+    """Levels for 126 quarters, simulated from Tsay's VAR(2) of GDP growth in three countries."""
+    first = [[0.39, 0.10, 0.05], [0.35, 0.34, 0.47], [0.49, 0.24, 0.24]]
+    second = [[0.06, 0.11, 0.02], [-0.19, -0.17, -0.01], [-0.31, -0.13, 0.09]]
+    sigma = [[0.28, 0.03, 0.07], [0.03, 0.29, 0.14], [0.07, 0.14, 0.36]]
+    shocks = np.random.default_rng(0).standard_t(8, (226, 3)) * np.sqrt(6 / 8)
+    x = [0.13, 0.12, 0.29] + shocks @ np.linalg.cholesky(sigma).T
+    for t in range(2, len(x)):
+        x[t] += first @ x[t - 1] + second @ x[t - 2]
+    dates = pd.date_range("1980-01-01", periods=126, freq="QS", name="date")
+    return pd.DataFrame(1e5 * np.exp(x[100:].cumsum(axis=0) / 100), dates, ["uk", "ca", "us"])
 
 
 @pytest.fixture(scope="session")
@@ -72,8 +93,12 @@ def reference(growth):
 
 
 @pytest.fixture(scope="session")
-def housing():
-    return jv.read(ROOT / "examples/data/housing.csv")
+def housing(shared_data):
+    """The paper's series: US housing starts in millions and the mortgage rate, 325 months."""
+    starts = pd.read_csv(shared_data / "HOUST.csv", index_col="DATE", parse_dates=True)["HOUST"]
+    rate = pd.read_csv(shared_data / "MORTG.csv", index_col="date", parse_dates=True)["value"]
+    dates = pd.date_range("1989-01", "2016-01", freq="MS", name="date")
+    return pd.DataFrame({"starts": starts / 1000, "mortgage": rate}, dates)
 
 
 @pytest.fixture(scope="session")

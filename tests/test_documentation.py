@@ -34,9 +34,11 @@ def test_a_page_runs(page, tmp_path):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
-def test_an_example_draws_its_result(script, tmp_path):
+def test_an_example_draws_its_result(script, tmp_path, request):
     quick = ["--quick"] * ("--quick" in script.read_text())
-    run(tmp_path, f"examples/{script.name}", "--out", "drawn", *quick)
+    names = ["HOUST.csv", "MORTG.csv"] * (script.name == "housing.py")
+    files = [request.getfixturevalue("shared_data") / name for name in names]
+    run(tmp_path, f"examples/{script.name}", *files, "--out", "drawn", *quick)
     assert any(path.stat().st_size > 10_000 for path in tmp_path.glob("drawn/*.png"))
 
 

@@ -1,7 +1,5 @@
 """`fit` against published estimates, statsmodels and the core."""
 
-from pathlib import Path
-
 import jax
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from scipy import signal
 from statsmodels.tsa.api import VAR
 
 import jaxvarma as jv
-from jaxvarma._fitting import fit_once
+from jaxvarma._fitting import dispatch
 from jaxvarma._inference.doubts import FitWarning
 
 
@@ -21,7 +19,9 @@ def arma(ar, ma, seed=0):
     return signal.lfilter([1, ma], [1, -ar], np.random.default_rng(seed).normal(size=400))
 
 
-def test_published_var(var):
+def test_published_var(shared_data):
+    levels = np.loadtxt(shared_data / "q-gdp-ukcaus.txt", skiprows=1)[:, 2:]
+    var = jv.fit(100 * np.diff(np.log(levels), axis=0), 2, "qmle")
     first = [
         [0.3930669, 0.1031057, 0.0521366],
         [0.3513136, 0.3381415, 0.4690936],
@@ -35,8 +35,8 @@ def test_published_var(var):
     assert_allclose(var.sigma[2], [0.0743529, 0.1394879, 0.3569657], atol=1e-7)
 
 
-def test_published_moving_average():
-    table = np.loadtxt(Path(__file__).parents[1] / "fixtures/m-dec15678-6111.dat")
+def test_published_moving_average(shared_data):
+    table = np.loadtxt(shared_data / "m-dec15678-6111.dat")
     results = jv.fit(100 * np.log1p(table[:, [2, 5]]), (0, 1), "qmle")
     assert_allclose(-results.ma[0], [[-0.432162, 0.2300905], [-0.5977663, 0.3121533]], atol=1e-4)
     assert_allclose(results.mean, [0.9202558, 0.983817], atol=2e-4)
@@ -178,8 +178,8 @@ def test_solver_and_recipe_reach_the_estimator():
 
 def test_automatic_solver(monkeypatch):
     monkeypatch.setenv("JAXVARMA_NO_KERNEL", "1")
-    assert isinstance(fit_once.choose_solver("auto", 100), jv.Exact)
-    assert isinstance(fit_once.choose_solver("auto", 5000), jv.Annealed)
+    assert isinstance(dispatch.choose_solver("auto", 100), jv.Exact)
+    assert isinstance(dispatch.choose_solver("auto", 5000), jv.Annealed)
 
 
 def test_summary(housing_fit):

@@ -12,10 +12,20 @@ import jaxvarma as jv
 from jaxvarma._cli import analysis
 from jaxvarma._cli.main import main
 
-ROOT = Path(__file__).parents[2]
-HOUSING = ROOT / "examples/data/housing.csv"
-GDP = ROOT / "tests/fixtures/q-gdp-ukcaus.txt"
+GDP = "gdp.csv"
 GROWTH = (GDP, "--log", "--diff", "--order", "2", "--method", "qmle")
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_the_data(gdp, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gdp.to_csv(GDP)
+
+
+@pytest.fixture
+def housing_file(housing):
+    housing.to_csv("housing.csv")
+    return "housing.csv"
 
 
 @pytest.fixture
@@ -27,12 +37,12 @@ def run(capsys):
 
 
 @pytest.fixture(scope="module")
-def expected():
-    return jv.fit(jv.read(GDP), 2, "qmle", log=True, diff=True)
+def expected(gdp):
+    return jv.fit(gdp, 2, "qmle", log=True, diff=True)
 
 
-def test_housing(run):
-    status, out, err = run(HOUSING, "--order", "3,1", "--diff")
+def test_housing(run, housing_file):
+    status, out, err = run(housing_file, "--order", "3,1", "--diff")
     assert status == 0
     assert "Equation for mortgage" in out
     assert "L1.e(starts)" in out
@@ -40,11 +50,11 @@ def test_housing(run):
     assert "warning: AR and MA factors nearly cancel" in err
 
 
-def test_two_fred_files_give_the_housing_fit(run):
-    files = [HOUSING.with_name(name) for name in ("HOUST.csv", "MORTG.csv")]
+def test_two_fred_files_give_the_housing_fit(run, shared_data, housing_file):
+    files = [shared_data / name for name in ("HOUST.csv", "MORTG.csv")]
     options = ("--order", "3,1", "--diff", "--json")
     joined = json.loads(run(*files, "--from", "1989", "--to", "2016-01", *options)[1])
-    single, units = json.loads(run(HOUSING, *options)[1]), np.array([1000, 1])
+    single, units = json.loads(run(housing_file, *options)[1]), np.array([1000, 1])
     assert (joined["names"], joined["order"]) == (["HOUST", "MORTG"], [3, 1])
     assert joined["converged"]
     for key in ("ar", "ma", "ar_se", "ma_se"):
@@ -112,10 +122,10 @@ def test_files_are_written_once_and_names_stay_text(run, tmp_path, expected):
 
 def test_an_input_is_never_overwritten(run, tmp_path):
     data = tmp_path / "coefficients.csv"
-    data.write_bytes(HOUSING.read_bytes())
+    data.write_bytes(Path(GDP).read_bytes())
     for target in (("--save", data), ("--out", tmp_path)):
         status, _, err = run(data, "--overwrite", *target)
-        assert (status, data.read_bytes()) == (2, HOUSING.read_bytes())
+        assert (status, data.read_bytes()) == (2, Path(GDP).read_bytes())
         assert "is an input file" in err
 
 

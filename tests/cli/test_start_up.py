@@ -9,8 +9,8 @@ import pytest
 
 from jaxvarma._cli.cache import private_folder
 
-GDP = Path(__file__).parents[1] / "fixtures/q-gdp-ukcaus.txt"
-FIT = ("fit", GDP, "--log", "--diff", "--order", "1", "--json")
+MACRO = Path(__file__).parents[2] / "examples/data/macro.csv"
+FIT = ("fit", MACRO, "--columns", "gdp,consumption", "--log", "--diff", "--order", "1", "--json")
 
 
 def command(*words, flags=(), **variables):
@@ -29,8 +29,8 @@ def command(*words, flags=(), **variables):
     [
         (["--help"], 0),
         (["fit", "--help"], 0),
-        (["fit", GDP, "--order", "x"], 2),
-        (["fit", GDP, "--order", "999"], 2),
+        (["fit", MACRO, "--order", "x"], 2),
+        (["fit", MACRO, "--order", "999"], 2),
         (["fit", "absent.csv"], 2),
     ],
 )
@@ -61,7 +61,7 @@ def test_a_repeated_command_traces_nothing_and_survives_a_damaged_cache(tmp_path
 
 @pytest.mark.parametrize("variable", ["XDG_CACHE_HOME", "JAX_COMPILATION_CACHE_DIR"])
 def test_an_unusable_cache_is_harmless(variable):
-    done = command(*FIT, "--method", "qmle", **{variable: GDP / "cache"})
+    done = command(*FIT, "--method", "qmle", **{variable: MACRO / "cache"})
     assert done.returncode == 0
     assert "cache" not in done.stderr
 
