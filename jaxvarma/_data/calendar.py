@@ -7,9 +7,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from jaxvarma._base.limits import check_rows
+
 # Markets close for up to two weeks around the lunar new year.
 _LONGEST_CLOSURE_DAYS = 15
-_DAY = pd.Timedelta(days=1)
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+KEEP_GAPS = "leave out the rows that need it with --missing drop (missing='drop')"
 _NAMES = {
     ("month", 1): "monthly",
     ("month", 3): "quarterly",
@@ -83,7 +86,9 @@ def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
     return Calendar("day", step)
 
 
-def check_dates(index: pd.Index, place: Callable[[int], str] | None = None) -> None:
+def check_dates(
+    index: pd.Index, place: Callable[[int], str] | None = None, *, gaps: bool = False
+) -> None:
     """Refuse a missing or repeated date, disorder, and a hole in a regular calendar.
 
     Weekends, holidays and the nights between trading sessions are not holes. An index that
@@ -92,6 +97,7 @@ def check_dates(index: pd.Index, place: Callable[[int], str] | None = None) -> N
     Args:
         index: The labels of the rows, oldest first.
         place: Names the row at a position, for messages. By default "Row 1" is the first.
+        gaps: Whether holes are allowed.
     """
     dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if not isinstance(dates, pd.DatetimeIndex):
@@ -114,15 +120,15 @@ def check_dates(index: pd.Index, place: Callable[[int], str] | None = None) -> N
     calendar = find_calendar(dates)
     if calendar.unit is None:
         return
-    gaps = _gaps(dates, calendar)
+    apart = _gaps(dates, calendar)
     remedy = "or keep one side of it with --from or --to (start= or end= in read)."
     refuse(
-        np.append(False, gaps < calendar.step),
+        np.append(False, apart < calendar.step),
         f"{{this}} follows {{last}} too soon for the calendar ({calendar.name}). "
         f"Correct or delete the row, {remedy}",
     )
-    holes = np.append(False, _holes(dates, calendar, gaps))
-    if holes.any():
+    holes = np.append(False, _holes(dates, calendar, apart))
+    if holes.any() and not gaps:
         row = int(holes.argmax())
         absent = _continue(dates, calendar, dates[row - 1], 1)[0]
         if isinstance(index, pd.PeriodIndex):
@@ -130,8 +136,38 @@ def check_dates(index: pd.Index, place: Callable[[int], str] | None = None) -> N
         refuse(
             holes,
             f"the calendar ({calendar.name}) has a hole between {{last}} and {{this}}: "
-            f"{date_text(absent)} is missing. Fill the gap, {remedy}",
+            f"{date_text(absent)} is missing. Fill the gap, {KEEP_GAPS}, {remedy}",
         )
+
+
+def without_holes(index: pd.Index) -> pd.Index:
+    """Dates or periods that pass `check_dates`, with those that their calendar lacks put in."""
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if not isinstance(dates, pd.DatetimeIndex) or (calendar := find_calendar(dates)).unit is None:
+        return index
+    apart = _gaps(dates, calendar).astype(np.int64)
+    counts = _holes(dates, calendar, apart) * ((apart - 1) // calendar.step)
+    if not counts.any():
+        return index
+    check_rows(len(dates) + int(counts.sum()), "The calendar, with its holes filled,")
+    before = dates[:-1].repeat(counts)
+    ahead = (
+        np.arange(len(before)) - np.repeat(counts.cumsum() - counts, counts) + 1
+    ) * calendar.step
+    if calendar.unit == "microsecond":
+        absent = before + pd.to_timedelta(ahead, unit="us")
+        if _has_sessions(dates, calendar):
+            absent = absent[_clock(absent).isin(_session(dates))]
+    else:
+        if calendar.unit == "month":
+            days = _stamp_months(dates, (_count(before, "M") + ahead).astype("datetime64[M]"))
+        else:
+            days = _count(before, "D") + ahead * (7 if calendar.unit == "week" else 1)
+        absent = _localise(pd.DatetimeIndex(days.astype("datetime64[D]")) + _clock(before), dates)
+    if calendar.unit == "trading day" or _has_sessions(dates, calendar):
+        absent = absent[_open_weekdays(dates)[absent.day_of_week]]
+    filled = dates.append(absent.as_unit(dates.unit)).sort_values().rename(index.name)
+    return with_frequency(filled) if dates is index else filled.to_period(index.freq)
 
 
 def future_index(index: pd.Index, steps: int) -> pd.Index:
@@ -204,6 +240,14 @@ def _session(dates: pd.DatetimeIndex) -> pd.TimedeltaIndex:
     return counts.index[counts >= counts.max() / 2].sort_values()
 
 
+def _has_sessions(dates: pd.DatetimeIndex, calendar: Calendar) -> bool:
+    """Whether intraday dates pause for nights or weekends."""
+    if calendar.unit != "microsecond" or not np.ptp(_count(dates, "D")):
+        return False
+    hours = (len(_session(dates)) + 1) * pd.Timedelta(microseconds=calendar.step)
+    return bool(hours < _DAY or not _open_weekdays(dates).all())
+
+
 def _gaps(dates: pd.DatetimeIndex, calendar: Calendar) -> np.ndarray:
     """The distance between neighbours, in the calendar's unit."""
     if calendar.unit == "week":  # A holiday may move a weekly date by a day or two.
@@ -220,13 +264,11 @@ def _holes(dates: pd.DatetimeIndex, calendar: Calendar, gaps: np.ndarray) -> np.
     if calendar.unit == "trading day":
         return gaps > _LONGEST_CLOSURE_DAYS
     long = gaps > calendar.step
-    if calendar.unit != "microsecond" or not long.any():
+    if not (long.any() and _has_sessions(dates, calendar)):
         return long
     step = pd.Timedelta(microseconds=calendar.step)
-    days, session = np.diff(_count(dates, "D")), _session(dates)
-    if (len(session) + 1) * step >= _DAY and _open_weekdays(dates).all():
-        return long
-    in_session = _clock(dates[:-1] + step).isin(session) | (not days.any())
+    days = np.diff(_count(dates, "D"))
+    in_session = _clock(dates[:-1] + step).isin(_session(dates))
     return long & (((days == 0) & in_session) | (days > _LONGEST_CLOSURE_DAYS))
 
 
@@ -248,23 +290,27 @@ def _continue(
         future = slots[slots > local][:steps]
     else:
         if calendar.unit == "month":
-            days = _stamp_months(dates, day.astype("datetime64[M]") + ahead)
+            days = _stamp_months(dates, day.astype("datetime64[M]") + ahead * _MONTH)
         elif calendar.unit == "week":
             usual, _ = _commonest(dates.day_of_week.to_numpy())
-            days = day + (usual - local.day_of_week + 3) % 7 - 3 + 7 * ahead
+            days = day + ((usual - local.day_of_week + 3) % 7 - 3 + 7 * ahead) * _DAY
         elif calendar.unit == "trading day":
             days = np.busday_offset(day, ahead, "backward", _open_weekdays(dates))
         else:
-            days = day + ahead
+            days = day + ahead * _DAY
         future = pd.DatetimeIndex(days) + clock
-    return future.as_unit(dates.unit).tz_localize(
-        dates.tz, ambiguous=np.ones(steps, bool), nonexistent="shift_forward"
+    return _localise(future, dates)
+
+
+def _localise(local: pd.DatetimeIndex, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return local.as_unit(like.unit).tz_localize(
+        like.tz, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward"
     )
 
 
 def _stamp_months(dates: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
     """The day of each month that `dates` would use: the last, a trading day or a fixed one."""
-    first, last = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]") - 1
+    first, last = months.astype("datetime64[D]"), (months + _MONTH).astype("datetime64[D]") - _DAY
     day = dates.day.to_numpy()
     days_left = dates.days_in_month.to_numpy() - day
     if not days_left.any():
@@ -274,4 +320,4 @@ def _stamp_months(dates: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
             return np.busday_offset(last, 0, "backward")
         if np.median(day) <= 4:
             return np.busday_offset(first, 0, "forward")
-    return np.minimum(first + _commonest(day)[0] - 1, last)
+    return np.minimum(first + (_commonest(day)[0] - 1) * _DAY, last)

@@ -9,31 +9,44 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.limits import check_rows, check_series
-from jaxvarma._data.calendar import date_text
+from jaxvarma._data.calendar import KEEP_GAPS, date_text, without_holes
 from jaxvarma._data.reading import index_frame
 
 
-def line_up(data: Any, exog: Any, *, tidy: bool) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The series oldest first, the regressors on the same rows, and notes of what was done."""
+def line_up(
+    data: Any, exog: Any, *, tidy: bool, gaps: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The series oldest first, the regressors on the same rows, and notes of what was done.
+
+    With `gaps`, a date that the calendar calls for and a table lacks gets a row of NaN.
+    """
     frame = as_frame(data, "data", "y")
     _check_size(*frame.shape)
     own = _named_columns(exog, frame)
     regressors = frame[own] if own or exog is None else as_frame(exog, "exog", "x")
+    given = len(frame)
     check_series(regressors.shape[1], "exog")
     frame, notes = frame.drop(columns=own), list[str]()
     if isinstance(data, pd.DataFrame | pd.Series) and not tidy:
-        frame, notes = index_frame(frame)
+        frame, notes = index_frame(frame, gaps=gaps)
+    present = frame.index
+    if gaps and len(dates := without_holes(present)) > given:
+        notes.append(f"Added empty rows for absent dates: {len(dates) - given:,}.")
+        frame = frame.reindex(dates)
     if not frame.shape[1]:
         raise ValueError(" ".join(["The data have no series left to fit.", *notes]))
     if has_dates(regressors.index) and has_dates(frame.index):
-        regressors = on_dates(regressors, frame.index)
-    elif len(regressors) != len(frame):
+        regressors = on_dates(regressors, frame.index, gaps)
+    elif len(regressors) != given:
         raise ValueError(
-            f"exog has {len(regressors)} rows and the data have {len(frame)}: give one row per "
+            f"exog has {len(regressors)} rows and the data have {given}: give one row per "
             "period, before any differencing."
         )
-    elif any(note.startswith("Reversed") for note in notes):
-        regressors = regressors.iloc[::-1]
+    else:
+        if any(note.startswith("Reversed") for note in notes):
+            regressors = regressors.iloc[::-1]
+        if len(frame) > given:
+            regressors = regressors.set_axis(present).reindex(frame.index)
     _refuse_twins((*frame.columns, *regressors.columns))
     return frame, regressors, notes
 
@@ -75,8 +88,11 @@ def as_frame(table: Any, argument: str, prefix: str) -> pd.DataFrame:
     return table.set_axis(names, axis=1)
 
 
-def as_numbers(frame: pd.DataFrame, subject: str) -> np.ndarray:
-    """A float64 copy, or a message that names the first cell that is not a finite number."""
+def as_numbers(frame: pd.DataFrame, subject: str, gaps: bool = False) -> np.ndarray:
+    """A float64 copy, or a message that names the first cell that is not a finite number.
+
+    With `gaps`, missing values pass as NaN.
+    """
     values = np.empty(frame.shape)
     for column, (name, cells) in enumerate(frame.items()):
         if cells.dtype.kind in "cmM":
@@ -90,28 +106,36 @@ def as_numbers(frame: pd.DataFrame, subject: str) -> np.ndarray:
                 "the column out."
             )
         values[:, column] = parsed.to_numpy(np.float64, na_value=np.nan)
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+    if (faulty := np.isinf(values) if gaps else ~np.isfinite(values)).any():
+        row, column = np.argwhere(faulty)[0]
         fault = "a missing value (NaN)" if np.isnan(values[row, column]) else "an infinite value"
+        droppable = np.isnan(values[row, column]) and "future" not in subject
         raise ValueError(
-            f"{subject} have {fault} in {place(frame, row, column)}. Fill it in, or keep the rows "
-            "on one side of it."
+            f"{subject} have {fault} in {place(frame, row, column)}. Fill it in, "
+            f"{f'{KEEP_GAPS}, ' * bool(droppable)}or keep the rows on one side of it."
         )
     return values
 
 
-def on_dates(regressors: pd.DataFrame, dates: pd.Index) -> pd.DataFrame:
+def on_dates(regressors: pd.DataFrame, dates: pd.Index, gaps: bool = False) -> pd.DataFrame:
     """The rows for the given dates, all of which must be there, once."""
     if regressors.index.has_duplicates:
         repeated = regressors.index[regressors.index.duplicated()][0]
         raise ValueError(f"exog repeats the date {date_text(repeated)}. Keep one row for each.")
     absent = dates[~dates.isin(regressors.index)]
-    if len(absent):
+    if len(absent) and (not gaps or len(absent) == len(dates)):
         raise ValueError(
             f"exog has no row for {date_text(absent[0])}. Add it, or pass an array to match the "
             "rows by position."
         )
-    return regressors.loc[dates]
+    return regressors.reindex(dates)
+
+
+def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The dates that the labels of rows stand for, if any."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    return index if isinstance(index, pd.DatetimeIndex) else None
 
 
 def has_dates(index: pd.Index) -> bool:

@@ -17,6 +17,7 @@ from jaxvarma._data.reading.numbers import (
     is_missing,
     is_number,
     parse_numbers,
+    transformation_codes,
 )
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.roles import Column, Roles, assign_roles, holds_date_text
@@ -127,7 +128,7 @@ def _columns(
     shown = {j: decimal or evident_mark(cells) for j, cells in numeric.items()}
     marks = Counter(mark for mark in shown.values() if mark)
     shared = next(iter(marks)) if len(marks) == 1 else None
-    columns, doubts = [], {}
+    columns, doubts, codes = [], {}, transformation_codes(table.about)
     for j, name in enumerate(table.names):
         cells, mark, doubt = table.cells[:, j], shown.get(j) or shared, None
         if j in numeric and mark is None and (doubt := first_ambiguous(cells)) is not None:
@@ -141,7 +142,7 @@ def _columns(
                 is_usual = True
             doubt = None if is_usual else doubt
         values = parse_numbers(cells, mark or ".") if j in numeric else None
-        columns.append(Column(name, j + 1, cells, values))
+        columns.append(Column(name, j + 1, cells, values, code=codes.get(j)))
         if doubt is not None:
             doubts[columns[-1]] = doubt
     return columns, doubts, set(marks)

@@ -8,11 +8,11 @@ from jaxvarma._data.reading.options import AmbiguityError, Options
 from jaxvarma._data.reading.roles import Column, assign_roles, refuse_unreadable_dates
 
 
-def index_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def index_frame(frame: pd.DataFrame, *, gaps: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """Move a frame's dates into its index, drop its counters, and put the oldest row first.
 
     An index of dates or periods is kept, and one of date text is parsed. The dates pass
-    `check_dates`. The other columns are neither checked nor converted.
+    `check_dates`, with holes if `gaps`. The other columns are neither checked nor converted.
 
     Returns:
         A new frame, and a sentence for each column left out and for a reversal of the rows.
@@ -54,7 +54,7 @@ def index_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         notes.append("Reversed the rows, which came newest first.")
         if roles.dates is None and not dated:
             result = result.reset_index(drop=True)
-    check_dates(result.index, lambda row: place(rows[row]))
+    check_dates(result.index, lambda row: place(rows[row]), gaps=gaps)
     return result, notes
 
 

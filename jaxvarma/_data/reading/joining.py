@@ -10,7 +10,16 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxvarma._data.calendar import check_dates, date_text, find_calendar, with_frequency
+from jaxvarma._base.arguments import check_choice
+from jaxvarma._data.calendar import (
+    KEEP_GAPS,
+    Calendar,
+    check_dates,
+    date_text,
+    find_calendar,
+    with_frequency,
+    without_holes,
+)
 from jaxvarma._data.reading.files import File, read_file
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.roles import refuse_unreadable_dates
@@ -30,11 +39,12 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: str = "raise",
 ) -> pd.DataFrame:
     """Read series from CSV, TSV, whitespace or xlsx files, and join them on their dates.
 
     The layout, the encoding and the spelling of numbers and dates are worked out from each file.
-    The last five options are needed only where a message asks for one.
+    The options from `date_column` on are needed only where a message asks for one.
 
     Args:
         *paths: The files. Several are cut to the span that they share.
@@ -46,10 +56,12 @@ def read(
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of text files, such as "cp1251".
         sheet: The name of the sheet, in workbooks.
+        missing: "drop" keeps gaps as NaN, for `fit(missing="drop")`; "raise" refuses them.
 
     Returns:
-        Finite float64 series, oldest row first, with a DatetimeIndex, or a RangeIndex if there are
-        no dates. `attrs["notes"]` lists, in sentences, what was read, skipped and trimmed.
+        Float64 series, oldest row first, with a DatetimeIndex, or a RangeIndex if there are no
+        dates. `attrs["notes"]` lists, in sentences, what was read, skipped and trimmed.
+        `attrs["codes"]` maps names to FRED-MD's transformation codes, if a file has a row of them.
 
     Raises:
         ValueError: If a file is faulty or ambiguous. The message names the place and the remedy.
@@ -57,6 +69,8 @@ def read(
     """
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise ValueError("read needs one or more paths, each as its own argument: read(a, b).")
+    check_choice(missing, "--missing (missing=)", ("raise", "drop"))
+    gaps = missing == "drop"
     if columns is not None:
         columns = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
     date_column = None if date_column is None else str(date_column)
@@ -76,14 +90,11 @@ def read(
         _cut_window(parts[0], *window)
     _cut_to_common_span(parts)
     for part in parts:
-        part.check()
-    _keep_common_dates(parts)
+        part.check(gaps)
 
-    values = {
-        s.name: part.values[part.rows, j] for part in parts for j, s in enumerate(part.series)
-    }
-    index = None if parts[0].file.dates is None else with_frequency(parts[0].dates).rename("date")
-    frame = pd.DataFrame({series.name: values[series.name] for series in chosen}, index=index)
+    frame = _join(parts, gaps)[[series.name for series in chosen]]
+    if codes := {s.name: s.column.code for s in chosen if s.column.code is not None}:
+        frame.attrs["codes"] = codes
     frame.attrs["notes"] = [note for file in files for note in file.notes] + [_describe(frame)]
     return frame
 
@@ -95,6 +106,7 @@ class _Part:
     Attributes:
         values: The chosen series over all of the file's rows, shape (n, k).
         rows: The rows still kept, oldest first.
+        calendar: What `keys` count in.
         keys: For each row kept, a number that is equal for the same period in every file.
     """
 
@@ -103,6 +115,7 @@ class _Part:
     values: np.ndarray
     rows: np.ndarray
     keys: np.ndarray
+    calendar: Calendar = dataclasses.field(default=Calendar(None))
 
     @classmethod
     def of(cls, file: File, series: list[Series]) -> "_Part":
@@ -137,19 +150,19 @@ class _Part:
     def keep(self, kept: np.ndarray) -> None:
         self.rows, self.keys = self.rows[kept], self.keys[kept]
 
-    def check_dates(self) -> None:
+    def check_dates(self, gaps: bool) -> None:
         try:
-            check_dates(self.dates, lambda row: self.file.place(self.rows[row]))
+            check_dates(self.dates, lambda row: self.file.place(self.rows[row]), gaps=gaps)
         except ValueError as error:
             raise ValueError(
                 f"{error} To take the rows as they stand, pass --date-column none "
                 "(date_column='none')."
             ) from None
 
-    def check(self) -> None:
+    def check(self, gaps: bool) -> None:
         """Refuse faulty dates and cells, but let a day on which the market was closed go."""
         if self.file.dates is not None:
-            self.check_dates()
+            self.check_dates(gaps)
             closed = np.asarray(self.missing.all(axis=1))
             if closed.any() and find_calendar(self.dates).unit == "trading day":
                 self.file.note(
@@ -157,15 +170,15 @@ class _Part:
                     f"{date_text(self.dates[closed.argmax()])}"
                 )
                 self.keep(~closed)
-                self.check_dates()
-        faulty = np.argwhere(~np.isfinite(self.values[self.rows]))
+                self.check_dates(gaps)
+        faulty = np.argwhere(np.isinf(self.values[self.rows]) | (self.missing & (not gaps)))
         if not len(faulty):
             return
         row, j = self.rows[faulty[0, 0]], faulty[0, 1]
         column = self.series[j].column
         when = "" if self.file.dates is None else f" for {date_text(self.file.dates[row])}"
         if np.isnan(self.values[row, j]):
-            problem = f"the value{when} is missing ({column.shown(row)}). Fill it in"
+            problem = f"the value{when} is missing ({column.shown(row)}). Fill it in, {KEEP_GAPS}"
         else:
             problem = f"{column.shown(row)} is not a finite number. Correct it"
         cut = ", keep one side of it with --from or --to (start=, end=)," if when else ","
@@ -192,7 +205,7 @@ def _put_on_one_calendar(parts: list[_Part]) -> None:
     if len(parts) == 1 and parts[0].file.dates is None:
         return
     if len(parts) == 1:
-        parts[0].keys = parts[0].dates.asi8
+        parts[0].keys = parts[0].calendar.periods(parts[0].dates)
         return
     calendars = [find_calendar(part.dates) for part in parts]
     if len(set(calendars)) > 1:
@@ -201,7 +214,7 @@ def _put_on_one_calendar(parts: list[_Part]) -> None:
             f"The files differ in frequency ({'; '.join(found)}). Convert them to one frequency."
         )
     for part in parts:
-        part.keys = calendars[0].periods(part.dates)
+        part.calendar, part.keys = calendars[0], calendars[0].periods(part.dates)
 
 
 def _cut_window(part: _Part, first: pd.Timestamp | None, after: pd.Timestamp | None) -> None:
@@ -253,8 +266,26 @@ def _shared(parts: list[_Part], complete: bool) -> np.ndarray:
     return functools.reduce(np.intersect1d, keys[1:], np.sort(keys[0]))
 
 
-def _keep_common_dates(parts: list[_Part]) -> None:
-    """Drop the days that only some files have, as when two markets keep different holidays."""
+def _join(parts: list[_Part], gaps: bool) -> pd.DataFrame:
+    """The parts side by side, on the first one's dates. With `gaps`, absent dates hold NaN."""
+    frames = [
+        pd.DataFrame(part.values[part.rows], part.keys, [series.name for series in part.series])
+        for part in parts
+    ]
+    first = parts[0]
+    if first.file.dates is None:
+        return frames[0].reset_index(drop=True)
+    _check_periods(parts, drop=not gaps or first.calendar.unit not in ("month", "week", "day"))
+    dates = without_holes(first.dates) if gaps else first.dates
+    keys = first.calendar.periods(dates)
+    if added := len(dates) - len(first.rows):
+        first.file.note(f"added {_rows(added)} without values, for dates that the calendar lacks")
+    frame = pd.concat([frame.reindex(keys) for frame in frames], axis=1)
+    return frame.set_axis(with_frequency(dates).rename("date"))
+
+
+def _check_periods(parts: list[_Part], drop: bool) -> None:
+    """Refuse two rows in one period. `drop` the days that only some files have, such as holidays."""
     shared = _shared(parts, complete=False)
     for part in parts:
         twice = np.flatnonzero(np.diff(part.keys) == 0)
@@ -264,7 +295,7 @@ def _keep_common_dates(parts: list[_Part]) -> None:
                 "in one period, so the files cannot be joined. Correct the date."
             )
         common = np.isin(part.keys, shared)
-        if not common.all():
+        if drop and not common.all():
             part.file.note(
                 f"dropped {_rows((~common).sum())} whose dates another file lacks, the first on "
                 f"{date_text(part.dates[common.argmin()])}"
@@ -276,6 +307,8 @@ def _describe(frame: pd.DataFrame) -> str:
     text = f"Kept {_rows(len(frame))} of {', '.join(frame.columns)}"
     if isinstance(frame.index, pd.DatetimeIndex):
         text += f": {find_calendar(frame.index).name}, {_span(frame.index)}"
+    if gaps := frame.isna().any(axis=1).sum():
+        text += f", {gaps:,} of them with a missing value"
     return text + "."
 
 

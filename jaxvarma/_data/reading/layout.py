@@ -42,12 +42,14 @@ class Table:
         cells: Strings, shape (rows, columns).
         lines: Shape (rows,): where each row is in the file.
         notes: What was skipped.
+        about: The labelled rows above the data, such as units or codes, by label.
     """
 
     names: list[str]
     cells: np.ndarray
     lines: np.ndarray
     notes: list[str]
+    about: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
 
 def kind_of(cell: str) -> str:
@@ -83,7 +85,9 @@ def find_table(rows: Iterable[Row], source: str, *, aligned: bool, all_columns: 
         check_series(len(valued) + max(width - _SAMPLED_COLUMNS, 0), source)
     header, names = _header(head[:start], head[start : start + 3], width, valued, source, aligned)
     if header is not None:  # Below the header, a row with any value is data, however faulty.
-        below = range(head.index(header) + 1, start)
+        below = list(range(head.index(header) + 1, start))
+        if spell(head[start].cells[valued[0]]):  # But a word among dates labels a remark.
+            below = [i for i in below if not _is_label(head[i].cells[valued[0] :])]
         start = next((i for i in below if "value" in _kinds(head[i].cells, valued)), start)
     if all_columns:
         check_series(_count_sure_series(head[start:], names), source)
@@ -109,7 +113,12 @@ def find_table(rows: Iterable[Row], source: str, *, aligned: bool, all_columns: 
     for at, cells in enumerate(body):
         if len(cells) != len(names):
             body[at] = _fit(Row(lines[at], cells), len(names), source, aligned)
-    return Table(names, np.array(body, object), np.array(lines), notes)
+    about = {row.cells[0]: row.cells for row in head[:start]}
+    return Table(names, np.array(body, object), np.array(lines), notes, about)
+
+
+def _is_label(cells: tuple[str, ...]) -> bool:
+    return bool(cells) and kind_of(cells[0]) == "text" and not re.search(r"\d\d", cells[0])
 
 
 def _take_head(rows: Iterator[Row]) -> list[Row]:

@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 _MISSING = {"", ".", "..", "...", ":", "-", "--", "–", "—", "?"}
 _MISSING |= {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nd", "null", "none"}
+CODES_LABEL = re.compile(r"(transform\w*([ _]codes?)?|t[ _-]?codes?):?", re.IGNORECASE)
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _GRAMMAR = {
     mark: re.compile(
@@ -90,6 +91,13 @@ def first_ambiguous(cells: np.ndarray) -> int | None:
             if len(values - {None}) == 2:
                 return row
     return None
+
+
+def transformation_codes(about: Mapping[str, Iterable[object]]) -> dict[int, int]:
+    """The codes in the row labelled as FRED-MD and FRED-QD label theirs, by column from 0."""
+    row = next((cells for label, cells in about.items() if CODES_LABEL.fullmatch(label)), ())
+    codes = (re.fullmatch(r"(\d+)([.,]0*)?", str(cell)) for cell in row)
+    return {j: int(code[1]) for j, code in enumerate(codes) if code}
 
 
 def _fold(character: str) -> str:

@@ -44,6 +44,7 @@ class Column:
         cells: The text as written.
         values: The numbers: NaN if missing, infinite if not a number.
         dates: Dates that need no parsing.
+        code: FRED-MD's code for the transformation that makes the series stationary.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Column:
     cells: np.ndarray | None = None
     values: np.ndarray | None = None
     dates: pd.DatetimeIndex | None = None
+    code: int | None = None
 
     @property
     def label(self) -> str:

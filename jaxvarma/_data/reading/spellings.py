@@ -137,8 +137,8 @@ def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray | int = 1) -> 
     valid = ((parts == np.floor(parts)) & (parts >= 1) & (parts <= [[9999], [12], [31]])).all(0)
     year, month, day = np.where(valid, parts, 1).astype(np.int64)
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    days[~valid | (days.astype("datetime64[M]") != months)] = np.datetime64("NaT")
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
+    days[~valid | (days.astype("datetime64[M]") != months)] = np.datetime64("NaT", "D")
     return pd.DatetimeIndex(days.astype("datetime64[us]"))
 
 
