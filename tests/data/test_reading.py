@@ -10,10 +10,7 @@ import pytest
 
 from jaxvarma._data.reading import index_frame, read
 
-ROOT = Path(__file__).parents[2]
-HOUSING, HOUST, MORTG = (
-    ROOT / "examples/data" / f"{name}.csv" for name in ("housing", "HOUST", "MORTG")
-)
+MACRO = Path(__file__).parents[2] / "examples/data/macro.csv"
 MONTHS = pd.date_range("2000-01-01", periods=40, freq="MS", name="date")
 A, B = np.random.default_rng(0).normal(size=(2, 40))
 
@@ -32,32 +29,31 @@ def notes(frame):
     return "\n".join(frame.attrs["notes"])
 
 
-def test_the_fred_files_join_into_the_housing_data():
-    joined = read(HOUST, MORTG, start="1989-01", end="2016-01")
-    expected = pd.read_csv(HOUSING, index_col=0, parse_dates=True)
+def test_the_fred_files_join_into_the_housing_data(shared_data, housing):
+    files = shared_data / "HOUST.csv", shared_data / "MORTG.csv"
+    joined = read(*files, start="1989-01", end="2016-01")
     assert list(joined.columns) == ["HOUST", "MORTG"]
     assert joined.shape == (325, 2) and (joined.dtypes == np.float64).all()
-    assert list(joined.index) == list(expected.index)
-    np.testing.assert_allclose(joined / [1000, 1], expected, rtol=1e-15)
-    np.testing.assert_allclose(read(HOUSING), expected, rtol=1e-15)
+    assert list(joined.index) == list(housing.index)
+    np.testing.assert_allclose(joined / [1000, 1], housing, rtol=1e-15)
     for fact in ("utf-8", "commas", "'realtime_start'", "monthly, 1989-01-01 to 2016-01-01"):
         assert fact in notes(joined)
-    assert len(read(HOUST, MORTG)) == 546
+    assert len(read(*files)) == 546
 
 
-def test_the_textbook_files_need_no_option():
-    gdp = read(path := ROOT / "tests/fixtures/q-gdp-ukcaus.txt")
+def test_the_textbook_files_need_no_option(shared_data):
+    gdp = read(path := shared_data / "q-gdp-ukcaus.txt")
     assert list(gdp.columns) == ["uk", "ca", "us"]
     assert gdp.index.to_period("Q").equals(pd.period_range("1980Q1", "2011Q2", freq="Q"))
     np.testing.assert_array_equal(gdp, np.loadtxt(path, skiprows=1)[:, 2:])
-    returns = read(path := ROOT / "tests/data/m-dec15678-6111.dat", columns=["y5", "y2"])
+    returns = read(path := shared_data / "m-dec15678-6111.dat", columns=["y5", "y2"])
     np.testing.assert_array_equal(returns, np.loadtxt(path)[:, [5, 2]])
     np.testing.assert_array_equal(returns.index.strftime("%Y%m%d"), np.loadtxt(path, str)[:, 0])
 
 
 def test_a_clean_csv_needs_no_heavy_import():
     code = (
-        f"import sys; from jaxvarma._data.reading import read; read({str(HOUSING)!r}); "
+        f"import sys; from jaxvarma._data.reading import read; read({str(MACRO)!r}); "
         "print(sorted({'jax', 'openpyxl', 'charset_normalizer'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
@@ -159,14 +155,14 @@ def test_two_date_columns_need_a_choice(save):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"columns": ["start"]}, "Did you mean 'starts'.*takes: starts, mortgage"),
+        ({"columns": ["gpd"]}, "Did you mean 'gdp'.*takes: gdp, consumption"),
         ({"columns": ["date"]}, "holds the dates"),
-        ({"columns": ["starts", "starts"]}, "only once"),
+        ({"columns": ["gdp", "gdp"]}, "only once"),
         ({"start": "soon"}, "--from.*'soon'"),
         ({"end": "01/02/2001"}, "--to.*not a clear date"),
         ({"start": "2001", "end": "2000"}, "later than"),
-        ({"start": "2030"}, "runs from 1989-01-01 to 2016-01-01"),
-        ({"date_column": "starts"}, "'1.621' is not a date"),
+        ({"start": "2030"}, "runs from 1959-01-01 to 2009-07-01"),
+        ({"date_column": "gdp"}, "'2710.349' is not a date"),
         ({"date_column": "when"}, "no column 'when'"),
         ({"decimal": ";"}, "--decimal"),
         ({"encoding": "morse"}, "--encoding"),
@@ -175,7 +171,7 @@ def test_two_date_columns_need_a_choice(save):
 )
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
-        read(HOUSING, **options)
+        read(MACRO, **options)
 
 
 def test_bad_paths(tmp_path):
@@ -184,7 +180,7 @@ def test_bad_paths(tmp_path):
     with pytest.raises(OSError, match="is a folder"):
         read(tmp_path)
     with pytest.raises(ValueError, match="one or more paths"):
-        read([HOUST, MORTG])
+        read([MACRO, MACRO])
 
 
 @pytest.mark.parametrize(

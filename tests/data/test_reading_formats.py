@@ -263,5 +263,5 @@ def test_oversized_input_is_refused(load, tmp_path):
     with pytest.raises(ValueError, match="1,000,001 rows"):
         read(path)
     limits.check_parameters(limits.MAX_PARAMETERS)
-    with pytest.raises(ValueError, match="2,501 parameters"):
+    with pytest.raises(ValueError, match=f"{limits.MAX_PARAMETERS + 1:,} parameters"):
         limits.check_parameters(limits.MAX_PARAMETERS + 1)

@@ -285,7 +285,7 @@ def _join(parts: list[_Part], gaps: bool) -> pd.DataFrame:
 
 
 def _check_periods(parts: list[_Part], drop: bool) -> None:
-    """Refuse two rows in one period. `drop` the days that only some files have, such as holidays."""
+    """Refuse two rows in one period. `drop` the days that some files lack, such as holidays."""
     shared = _shared(parts, complete=False)
     for part in parts:
         twice = np.flatnonzero(np.diff(part.keys) == 0)
