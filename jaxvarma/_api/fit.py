@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from jaxvarma._api.results import Results
 from jaxvarma._base.catalogue import OPTIONS
-from jaxvarma._data.observations import observe
+from jaxvarma._data.observations import DATA_OPTIONS, observe
+from jaxvarma._data.transforms import Codes, Differences, Logs
 from jaxvarma._inference.doubts import FitWarning
 
 if TYPE_CHECKING:
@@ -18,8 +19,13 @@ def fit(
     order: int | tuple[int, int],
     method: "ScoreLike" = "vdw",
     *,
-    log: bool = False,
-    diff: int = 0,
+    log: Logs = False,
+    diff: Differences = 0,
+    codes: Codes = False,
+    trend: bool = False,
+    seasonal: bool | int = False,
+    missing: str = "raise",
+    exclude: Any = None,
     intercept: bool = True,
     exog: Any = None,
     mask: Any = None,
@@ -28,6 +34,9 @@ def fit(
     start: str = "qmle",
     iterations: int | None = None,
     df: float | None = None,
+    volatility: str | None = None,
+    cov: str | None = None,
+    shrink: bool | float = False,
     progress: bool = True,
 ) -> Results:
     """Fit X_t = c + D u_t + Σ A_i X_{t-i} + ε_t + Σ B_j ε_{t-j}, given the first p rows.
@@ -38,10 +47,19 @@ def fit(
         data: A DataFrame, a Series or an array of shape (n, d), oldest row first. A frame's date
             column becomes its index, and a column that only counts the rows is left out.
         order: (p, q), or p for a VAR. `select_order` suggests one.
-        method: A rank method ("vdw", "spearman", "sign", "adaptive" or a `Score`), or "qmle",
-            "t" or "rmlts".
-        log: Fit the logarithms of the series.
-        diff: Difference the series this many times, after any logarithm; True is once.
+        method: A rank method ("vdw", "spearman", "sign", "adaptive" or a `Score`), "qmle",
+            "t" or "rmlts"; or "auto", for the score and the volatility that the data support.
+        log: Fit the logarithms of every series, or of those named.
+        diff: Difference every series this many times, after any logarithm (True is once); or
+            those named, once; or as a mapping of names to counts says.
+        codes: Transform by FRED-MD's codes, 1 to 7: True for those that `read` found in the
+            file, or a mapping of names to codes.
+        trend: Add a linear trend to u. Forecasts continue it.
+        seasonal: Add seasonal dummies to u: True takes the seasons from the dates, and a number
+            is the rows in a cycle.
+        missing: "raise" refuses a missing value, and "drop" leaves out the rows that need one.
+        exclude: Dates to treat as missing: one, as "2020Q2"; a range, as the tuple
+            ("2020-03", "2020-12"); or a list of either. Without dates, the labels of rows.
         intercept: Estimate c.
         exog: The regressors u: a table with a row for each row of `data`, or names of columns
             of `data`. They are neither logged nor differenced.
@@ -52,6 +70,10 @@ def fit(
         start: For rank methods: the method that gives the first estimate.
         iterations: For rank methods: as in `r_estimate`.
         df: The degrees of freedom of the method or start "t"; by default 5.
+        volatility: "constant", "garch", or "auto" to choose; by default the method's own.
+        cov: The standard errors: "iid", "robust" to changing volatility, or "auto" to choose; by
+            default the method's own.
+        shrink: Shrink the lags' coefficients: True, or a tightness.
         progress: Report a long wait on standard error.
 
     Raises:
@@ -61,8 +83,9 @@ def fit(
     Warns:
         FitWarning: If the result should not be taken at face value. The text gives a remedy.
     """
-    options = {name: value for name, value in locals().items() if name in OPTIONS}
-    observations = observe(data, exog, log=log, diff=diff)
+    given = dict(locals())
+    options = {name: given[name] for name in OPTIONS}
+    observations = observe(data, exog, **{name: given[name] for name in DATA_OPTIONS})
     # JAX is slow to import, so a faulty table is refused first.
     from jaxvarma._fitting.fit_once import estimate
     from jaxvarma._fitting.problem import pose

@@ -16,6 +16,7 @@ from jaxvarma._api.results import Results
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.catalogue import METHODS, OPTIONS
 from jaxvarma._base.limits import MAX_STEPS, check_parameters
+from jaxvarma._cli.data import read_beside, read_data
 from jaxvarma._cli.report import Report
 from jaxvarma._data.calendar import future_index
 from jaxvarma._data.observations import Observations, observe
@@ -24,15 +25,13 @@ from jaxvarma._fitting.fitted import lag_names
 from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.hypotheses import HypothesisTest
 
-_READING_OPTIONS = ("date_column", "day_first", "decimal", "encoding", "sheet")
-
 
 def analyse(arguments: argparse.Namespace) -> None:
     """Whatever can be refused is refused before the fit."""
     report = Report(arguments)
     for flag in ("irf", "fevd", "forecast"):
         check_count(getattr(arguments, flag) or 1, f"--{flag}", 1, MAX_STEPS)
-    data = _read(arguments)
+    data = read_data(arguments)
     future = _read_future(arguments, data)
     order = arguments.order or _select(arguments, data, report)
     check_parameters((order[0] + order[1]) * len(data.names) ** 2)
@@ -58,31 +57,14 @@ def analyse(arguments: argparse.Namespace) -> None:
     report.finish(results.warnings)
 
 
-def _read(arguments: argparse.Namespace) -> Observations:
-    options = {name: getattr(arguments, name) for name in _READING_OPTIONS}
-    window = {"start": arguments.first, "end": arguments.last}
-    read_files = functools.partial(read, *arguments.files, **window, **options)
-    exog, columns = arguments.exog or [], arguments.columns
-    if columns is None:
-        frame = read_files()
-        if not set(exog) <= set(frame.columns):  # A trend is a counter, read only when named.
-            columns = [name for name in frame.columns if name not in exog]
-    if columns is not None:
-        frame = read_files(columns=columns + exog)
-        exog = list(frame.columns[len(columns) :])
-    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
-    return observe(frame, exog or None, log=arguments.log, diff=arguments.diff, tidy=True)
-
-
 def _read_future(arguments: argparse.Namespace, data: Observations) -> np.ndarray | None:
     if not arguments.future:
         return None
-    options = {name: getattr(arguments, name) for name in ("day_first", "decimal", "encoding")}
-    frame = read(arguments.future, columns=data.exog_names, **options)
-    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
+    frame = read_beside(arguments, arguments.future, data.given_exog_names)
     if not isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.iloc[: arguments.forecast]
-    return data.future_regressors(frame, future_index(data.index, arguments.forecast))
+    index = future_index(data.index, arguments.forecast)
+    return data.future_regressors(frame, index)[:, : len(data.given_exog_names)]
 
 
 def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:

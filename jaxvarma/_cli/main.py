@@ -10,9 +10,11 @@ import warnings
 from collections.abc import Sequence
 
 from jaxvarma import __version__
-from jaxvarma._cli import fit, study
+from jaxvarma._cli import fit, study, values
 from jaxvarma._cli.cache import use_compilation_cache
 
+_MAY_STAND_ALONE = ("--log", "--diff", "--seasonal", "--shrink")
+_FILE_ENDING = re.compile(r"\.(csv|tsv|txt|dat|prn|xls[xm]?|gz|zip|parquet|dta)$", re.IGNORECASE)
 _FAILED = 1
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -22,7 +24,7 @@ _BROKEN_PIPE = 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Without `argv` it reads `sys.argv`, and takes the process for its own."""
     try:
-        arguments = _parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
+        arguments = _parser().parse_args(_attach_values(sys.argv[1:] if argv is None else argv))
     except SystemExit as stop:
         return int(stop.code or 0)
     if argv is not None:
@@ -52,15 +54,22 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _attach_negatives(words: Sequence[str]) -> list[str]:
-    """Join "--order", "-1,0": argparse would take the value for a flag, and miss the real fault."""
+def _attach_values(words: Sequence[str]) -> list[str]:
+    """Settle what argparse gets wrong: "-1,0" is no flag, and a file is no value of --log."""
     joined: list[str] = []
     for word in map(str, words):
         if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\d+,", word):
             joined[-1] += f"={word}"
-        else:
-            joined.append(word)
+            continue
+        if joined and joined[-1] in _MAY_STAND_ALONE and _is_file(word):
+            joined[-1] += f"={values.BARE}"
+        joined.append(word)
     return joined
+
+
+def _is_file(word: str) -> bool:
+    path = os.path.expanduser(word)
+    return bool(_FILE_ENDING.search(word)) or (os.path.exists(path) and not os.path.isdir(path))
 
 
 def _prepare_process() -> None:

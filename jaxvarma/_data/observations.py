@@ -1,4 +1,4 @@
-"""The user's series with their names and dates, checked, and the transformation to fit them in."""
+"""The user's series with their names and dates, checked, and the form in which to fit them."""
 
 import dataclasses
 import functools
@@ -7,20 +7,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxvarma._base.arguments import check_count
+from jaxvarma._base.arguments import check_choice
+from jaxvarma._data.calendar import date_text
 from jaxvarma._data.degeneracy import check_independence, check_variation
+from jaxvarma._data.exclusion import Span, choose_spans, rows_in
 from jaxvarma._data.tables import as_numbers, future_rows, line_up, place
+from jaxvarma._data.terms import Terms, choose_terms, rows_between
+from jaxvarma._data.transforms import Transforms, choose_transforms
 
-MAX_DIFFERENCES = 2
+# The keywords of `fit` that `observe` takes, after `data` and `exog`.
+DATA_OPTIONS = ("log", "diff", "codes", "trend", "seasonal", "missing", "exclude", "intercept")
+MISSING = ("raise", "drop")
+_MOST_RUNS_NAMED = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Form:
+    """How a table becomes the series and regressors of a model, on these rows or on others."""
+
+    transforms: Transforms
+    terms: Terms = dataclasses.field(default_factory=Terms)
+    exclude: tuple[Span, ...] = ()
+    missing: str = "raise"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observations:
-    """Finite float64 data, oldest row first.
+    """Float64 data, oldest row first.
 
     Attributes:
-        levels: Shape (n, d), as given.
-        exog: Shape (n, e), never transformed.
+        levels: Shape (n, d), as given; NaN where a value is missing.
+        exog: Shape (n, e): the user's regressors, never transformed, and then the form's terms.
+        excluded: Shape (n,).
+        first: The number of the first row, in the count that the terms follow.
         notes: What was done to the table, in sentences.
     """
 
@@ -29,73 +48,262 @@ class Observations:
     index: pd.Index
     exog: np.ndarray
     exog_names: tuple[str, ...]
-    log: bool
-    diff: int
+    form: Form
+    excluded: np.ndarray
+    first: int = 0
     notes: tuple[str, ...] = ()
+
+    @property
+    def lost(self) -> int:
+        """The number of rows that the differences use up."""
+        return self.form.transforms.lost
+
+    @property
+    def diff(self) -> int:
+        """The same as `lost`."""
+        return self.lost
 
     @functools.cached_property
     def x(self) -> np.ndarray:
-        """The series that the model describes, shape (n - diff, d)."""
-        return np.diff(self._undifferenced, self.diff, axis=0)
+        """The series that the model describes, shape (n - lost, d), with means in any gaps."""
+        return _filled(self._gapped)
+
+    @functools.cached_property
+    def u(self) -> np.ndarray:
+        """The rows of `exog` that go with `x`, with means in any gaps."""
+        return _filled(self.exog[self.lost :])
+
+    @functools.cached_property
+    def observed(self) -> np.ndarray:
+        """Shape (len(x),): the rows of `x` that need no missing or excluded value."""
+        return ~np.isnan(self._gapped).any(axis=1)
+
+    @functools.cached_property
+    def complete(self) -> np.ndarray:
+        """Shape (len(x),): the observed rows whose regressors are there too."""
+        return self.observed & ~np.isnan(self.exog[self.lost :]).any(axis=1)
 
     @property
-    def u(self) -> np.ndarray:
-        """The rows of `exog` that go with `x`."""
-        return self.exog[self.diff :]
+    def given_exog_names(self) -> tuple[str, ...]:
+        """The user's own regressors, which open `exog_names`."""
+        return self.exog_names[: len(self.exog_names) - len(self.form.terms.names)]
 
     @property
     def transformation(self) -> str:
         """Such as "first differences of logs"; empty for levels."""
-        differences = ["", "first differences", "second differences"][self.diff]
-        return " of ".join(filter(None, [differences, "logs" * self.log]))
+        return self.form.transforms.in_words(self.names)
+
+    @property
+    def undifferenced(self) -> str:
+        """The units of `cumulated`, such as "logs"; empty for levels."""
+        return self.form.transforms.undifferenced().in_words(self.names)
+
+    def live(self, order: tuple[int, int]) -> np.ndarray:
+        """Shape (len(x) - p,): which residuals of a model of this order count.
+
+        A VAR needs the p rows before each. A VARMA needs them once, and then filters over gaps.
+        """
+        (p, q), gaps = order, np.append(0, np.cumsum(~self.observed))
+        has_lags = gaps[p:-1] == gaps[: max(len(self.x) - p, 0)]
+        return self.complete[p:] & (np.logical_or.accumulate(has_lags) if q else has_lags)
+
+    def history(self, order: tuple[int, int]) -> np.ndarray:
+        """`x` for a forecast to continue. A VAR continues from excluded values as they are.
+
+        Raises:
+            ValueError: If the forecast would rest on a value that is not known.
+        """
+        if self.complete.all():
+            return self.x
+        (p, q), transforms = order, self.form.transforms
+        actual, stop = transforms.stages(self.levels), len(self.x)
+        known = self.complete if q else ~np.isnan(actual[-1]).any(axis=1)
+        anchors = [
+            stage[-1, transforms.differences > done] for done, stage in enumerate(actual[:-1])
+        ]
+        if not known[max(stop - p - q, 0) :].all() or any(np.isnan(a).any() for a in anchors):
+            raise ValueError(
+                f"A forecast starts from the last {p + q + self.lost} rows, up to "
+                f"{date_text(self.index[-1])}, and some are missing{' or excluded' * (q > 0)}. "
+                "Fill them in, or end the sample before them with --to (end= in read)."
+            )
+        return self.x if q else np.where(np.isnan(actual[-1]), self.x, actual[-1])
 
     def to_levels(self, future: np.ndarray) -> np.ndarray:
         """Undo the transformation for continuations of `x`, shape (steps, d, paths)."""
-        for order in reversed(range(self.diff)):
-            last = np.diff(self._undifferenced, order, axis=0)[-1]
-            future = last[:, None] + future.cumsum(axis=0)
-        return np.exp(future) if self.log else future
+        return self.form.transforms.undo(future, self.levels)
+
+    def cumulated(self, responses: np.ndarray) -> np.ndarray:
+        """Responses of `x`, shape (horizons, d, ...), as those of each level or its logarithm."""
+        return self.form.transforms.cumulated(responses)
 
     def future_regressors(self, exog: Any, index: pd.Index) -> np.ndarray:
-        """The continuation of `u` over the periods in `index`, from the user's `exog`."""
-        return future_rows(exog, self.exog_names, index)
+        """The continuation of `u` over the next periods, `index`, from the user's `exog`."""
+        terms = self.form.terms.columns(index, self.first + len(self.levels), self.lost)
+        return np.hstack([future_rows(exog, self.given_exog_names, index), terms])
 
-    def live(self, order: tuple[int, int]) -> np.ndarray:
-        """Shape (len(x) - p,): which residuals of a model of this order count."""
-        return np.ones(len(self.x) - order[0], bool)
+    def window(self, start: int | None, stop: int | None) -> "Observations":
+        """The observations on those rows of `levels`. The terms keep their values."""
+        rows = slice(start, stop)
+        cut = {name: getattr(self, name)[rows] for name in ("levels", "index", "exog", "excluded")}
+        first = self.first + rows.indices(len(self.levels))[0]
+        return dataclasses.replace(self, **cut, first=first)
+
+    def like(self, data: Any, exog: Any = None) -> "Observations":
+        """Other rows of the same series and regressors, in the same form."""
+        own, columns = self.given_exog_names, list(map(str, getattr(data, "columns", ())))
+        if exog is None and own and set(own) <= set(columns):
+            exog = list(own)
+        frame, regressors, notes = line_up(data, exog, tidy=False, gaps=self.form.missing == "drop")
+        frame = _in_order(frame, self.names, "y", "series")
+        regressors = _in_order(regressors, own, "x", "regressors (exog=)")
+        shift: int | None = 0
+        if self.form.terms.counts_rows and isinstance(data, np.ndarray | list | tuple):
+            # An array has no labels, so only its values can place it.
+            opening = as_numbers(frame.iloc[:1], "The data", gaps=True)
+            shift = 0 if np.array_equal(opening, self.levels[:1], equal_nan=True) else None
+        elif self.form.terms.counts_rows:
+            shift = rows_between(self.index, frame.index)
+        if shift is None:
+            raise ValueError(
+                "The trend and the seasons cannot be continued, since nothing places the new rows "
+                "among the old. Give a frame whose dates or row numbers overlap those fitted."
+            )
+        return _assemble(frame, regressors, self.form, self.first + shift, notes)
 
     def check_columns(self, intercept: bool) -> None:
         """Refuse constant and collinear columns."""
-        check_variation(self.levels, self.names)
+        x, u = self.x[self.complete], self.u[self.complete]
+        levels = self.levels[~self.excluded]
+        check_variation(levels[~np.isnan(levels).any(axis=1)], self.names)
         # The differences of a straight line are constant only up to the rounding of its levels.
-        rounding = 1e-13 * np.abs(self._undifferenced).max(axis=0)
-        varied = self.x * (np.ptp(self.x, axis=0) > rounding)
-        check_variation(varied, self.names, f" in {self.transformation}")
+        sizes = np.nanmax(np.abs(self.form.transforms.stages(levels)[0]), axis=0)
+        rounding = 1e-13 * np.where(self.form.transforms.relative, 1, sizes)
+        check_variation(
+            x * (np.ptp(x, axis=0) > rounding), self.names, f" in {self.transformation or 'levels'}"
+        )
         if intercept:
-            check_variation(self.u, self.exog_names, ", like the intercept")
-        table = np.hstack([self.u, self.x])
-        check_independence(table, self.exog_names + self.names, centre=intercept)
+            check_variation(u, self.exog_names, ", like the intercept")
+        check_independence(np.hstack([u, x]), self.exog_names + self.names, centre=intercept)
 
-    @property
-    def _undifferenced(self) -> np.ndarray:
-        return np.log(self.levels) if self.log else self.levels
+    @functools.cached_property
+    def _gapped(self) -> np.ndarray:
+        levels = np.where(self.excluded[:, None], np.nan, self.levels)
+        return self.form.transforms.stages(levels)[-1]
 
 
 def observe(
-    data: Any, exog: Any = None, *, log: bool = False, diff: int = 0, tidy: bool = False
+    data: Any,
+    exog: Any = None,
+    *,
+    log: Any = False,
+    diff: Any = 0,
+    codes: Any = False,
+    trend: bool = False,
+    seasonal: bool | int = False,
+    missing: str = "raise",
+    exclude: Any = None,
+    intercept: bool = True,
+    tidy: bool = False,
 ) -> Observations:
-    """Check an array, a Series or a DataFrame. A `tidy` frame has only series, oldest row first."""
+    """Check a table and the keywords of `fit`. A `tidy` frame has only series, oldest row first.
+
+    Without an `intercept`, the first season has a dummy too.
+    """
     if isinstance(data, Observations):
         return data
-    diff = check_count(diff, "diff", 0, MAX_DIFFERENCES)
-    frame, regressors, notes = line_up(data, exog, tidy=tidy)
-    levels = as_numbers(frame, "The data")
-    if log and (levels <= 0).any():
-        row, column = np.argwhere(levels <= 0)[0]
+    check_choice(missing, "missing", MISSING)
+    frame, regressors, notes = line_up(data, exog, tidy=tidy, gaps=missing == "drop")
+    form = Form(
+        choose_transforms(tuple(frame.columns), log, diff, codes, frame.attrs.get("codes")),
+        choose_terms(frame.index, trend, seasonal, bool(intercept)),
+        choose_spans(exclude, frame.index),
+        missing,
+    )
+    if codes is True and regressors.shape[1]:
+        notes.append("The codes apply to the series alone: regressors are never transformed.")
+    return _assemble(frame, regressors, form, 0, notes)
+
+
+def _assemble(
+    frame: pd.DataFrame, regressors: pd.DataFrame, form: Form, first: int, notes: list[str]
+) -> Observations:
+    names, index = tuple(frame.columns), frame.index
+    if taken := [name for name in form.terms.names if name in (*names, *regressors.columns)]:
+        raise ValueError(
+            f"A column is called {taken[0]!r}, like a term that --trend or --seasonal (trend=, "
+            "seasonal=) adds. Rename it, or leave one of the two out."
+        )
+    excluded = rows_in(form.exclude, index)
+    levels = _numbers(frame, "The data", form.missing, excluded)
+    exog = _numbers(regressors, "The exogenous regressors", form.missing, excluded)
+    _check_domain(levels, frame, form.transforms, excluded)
+    whole = ~np.isnan(levels).any(axis=1)
+    if not (whole & ~excluded).any():
+        raise ValueError("Every row is excluded or lacks a value. Exclude less, or fit fewer series.")
+    stop = int(np.flatnonzero(whole)[-1]) + 1
+    lacking = (~whole | np.isnan(exog).any(axis=1)) & ~excluded
+    if excluded.any():
+        notes = [*notes, f"Excluded {_runs(excluded, index)}."]
+    if lacking.any():
+        ending = f" The sample ends at {date_text(index[stop - 1])}." * (stop < len(index))
+        notes = [*notes, f"Values are missing in {_runs(lacking, index)}.{ending}"]
+    exog = np.hstack([exog, form.terms.columns(index, first, form.transforms.lost)])
+    exog_names = (*regressors.columns, *form.terms.names)
+    data = Observations(levels, names, index, exog, exog_names, form, excluded, first, (*notes,))
+    return data if stop == len(index) else data.window(0, stop)
+
+
+def _numbers(frame: pd.DataFrame, subject: str, missing: str, excluded: np.ndarray) -> np.ndarray:
+    """A value may be missing on an excluded date, whatever `missing` says."""
+    if missing == "raise" and excluded.any():
+        values = as_numbers(frame, subject, gaps=True)
+        kept = np.where(excluded[:, None], 0, values)
+        as_numbers(pd.DataFrame(kept, frame.index, frame.columns), subject)
+        return values
+    return as_numbers(frame, subject, gaps=missing == "drop")
+
+
+def _check_domain(
+    levels: np.ndarray, frame: pd.DataFrame, transforms: Transforms, excluded: np.ndarray
+) -> None:
+    is_base = (np.arange(len(levels)) < len(levels) - 1)[:, None]
+    faulty = (transforms.logged & (levels <= 0)) | (transforms.relative & is_base & (levels == 0))
+    for row, column in np.argwhere(faulty & ~excluded[:, None])[:1]:
+        lacks = "logarithm" if transforms.logged[column] else "growth rate after it"
         raise ValueError(
             f"The data have {levels[row, column]:g} in {place(frame, row, column)}, which has no "
-            "logarithm. Leave out --log (log=), or that series."
+            f"{lacks}. Name only the other series in --log (log=), change its code, or exclude "
+            "that row."
         )
-    names, exog_names = tuple(frame.columns), tuple(regressors.columns)
-    exog = as_numbers(regressors, "The exogenous regressors")
-    return Observations(levels, names, frame.index, exog, exog_names, bool(log), diff, (*notes,))
+
+
+def _in_order(frame: pd.DataFrame, names: tuple[str, ...], prefix: str, kind: str) -> pd.DataFrame:
+    """The columns of those names; unnamed columns are taken in their order."""
+    given = tuple(frame.columns)
+    if set(names) <= set(given) and (names or not given):
+        return frame[list(names)]
+    if given == tuple(f"{prefix}{j + 1}" for j in range(len(names))):
+        return frame.set_axis(names, axis=1)
+    raise ValueError(
+        f"The model's {kind} are {', '.join(names) or 'none'}, but the new ones are "
+        f"{', '.join(given) or 'none'}. Give the same, by name or as an array in that order."
+    )
+
+
+def _filled(table: np.ndarray) -> np.ndarray:
+    gaps = np.isnan(table)
+    if not gaps.any():
+        return table
+    return np.where(gaps, np.nansum(table, axis=0) / np.maximum((~gaps).sum(axis=0), 1), table)
+
+
+def _runs(rows: np.ndarray, index: pd.Index) -> str:
+    """Such as "11 rows: 2008-10-01, 2020-03-01 to 2020-12-01"."""
+    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2)
+    runs = [
+        " to ".join(dict.fromkeys([date_text(index[start]), date_text(index[stop - 1])]))
+        for start, stop in edges[:_MOST_RUNS_NAMED]
+    ]
+    more = " and others" * (len(edges) > _MOST_RUNS_NAMED)
+    return f"{rows.sum():,} row{'s' * int(rows.sum() > 1)}: {', '.join(runs)}{more}"

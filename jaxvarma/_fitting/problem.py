@@ -20,26 +20,35 @@ _MOST_PADDED_ROWS = 16_384
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem:
-    """A model and the data to fit it to."""
+    """A model and the data to fit it to. `length` is the fewest residuals to pad to."""
 
     data: Observations
     order: tuple[int, int]
     intercept: bool
     mask: np.ndarray | None
+    length: int | None = None
 
     def sample(self, padded: bool = False) -> Sample:
         """The core's arguments, still in NumPy; padded to a round length, they share programs."""
-        x, u, rows = self.data.x, self.data.u, EVERY_ROW
-        if padded and (padding := padding_for(self.rows)) is not None:
-            rows = Rows(np.arange(len(x) + padding) < len(x))
+        x, u, longest = self.data.x, self.data.u, max(self.rows, self.length or 0)
+        live = np.append(np.ones(self.order[0], bool), self.live)
+        rows = EVERY_ROW if live.all() else Rows(live)
+        if padded and (padding := padding_for(longest)) is not None:
+            padding += longest - self.rows
+            rows = Rows(np.pad(live, (0, padding)))
             x, u = (np.pad(array, [(0, padding), (0, 0)]) for array in (x, u))
         exog, mask = u if u.size else None, self.mask
         return Sample(x, exog, mask, self.order, self.intercept, True, rows)  # type: ignore[arg-type]
 
     @property
     def rows(self) -> int:
-        """The number of residuals."""
+        """The number of residuals, dead ones included."""
         return len(self.data.x) - self.order[0]
+
+    @property
+    def live(self) -> np.ndarray:
+        """Shape (rows,): which residuals count."""
+        return self.data.live(self.order)
 
     @property
     def regressors(self) -> int:
@@ -50,7 +59,7 @@ class Problem:
         """Refuse a model too large for the limits or the sample, and degenerate columns."""
         data, d = self.data, len(self.data.names)
         check_parameters(d * self.regressors)
-        needed = data.diff + rows_needed(
+        needed = data.lost + rows_needed(
             d, self.order, intercept=self.intercept, conditional=True, n_exog=len(data.exog_names)
         )
         if len(data.levels) < needed:
@@ -58,9 +67,15 @@ class Problem:
                 f"The data have {len(data.levels)} rows, but a {model_name(self.order)} in {d} "
                 f"series needs at least {needed}. Lower the order, fit fewer series, or add rows."
             )
+        if (count := self.live.sum()) < (fewest := needed - data.lost - self.order[0]):
+            raise ValueError(
+                f"Only {count} rows are left without those that need a missing or excluded value, "
+                f"but a {model_name(self.order)} in {d} series needs at least {fewest}. Lower the "
+                "order, or leave out the series with the most gaps."
+            )
         data.check_columns(self.intercept)
         if self.mask is None and (p := self.order[0]):
-            table = np.hstack([data.u, lags_of(data.x, p), data.x])[p:]
+            table = np.hstack([data.u, lags_of(data.x, p), data.x])[p:][self.live]
             names = [*data.exog_names, *lag_names(data.names, (p, 0)), *data.names]
             check_independence(table, names, centre=self.intercept)
 

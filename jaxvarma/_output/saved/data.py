@@ -1,22 +1,32 @@
 """The observations in a saved fit."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
-from jaxvarma._base.arguments import check_count
-from jaxvarma._data.observations import MAX_DIFFERENCES, Observations
+from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._data.exclusion import Span, rows_in
+from jaxvarma._data.observations import MISSING, Form, Observations
+from jaxvarma._data.terms import CYCLES, MAX_SEASONS, Terms
+from jaxvarma._data.transforms import choose_transforms
 from jaxvarma._output.saved.index import decode_index, encode_index
+
+_FARTHEST_ROW = 2**53
 
 
 def encode_data(data: Observations) -> dict[str, Any]:
-    """Plain values, for JSON."""
+    """Plain values, for JSON. A missing value is null."""
+    form = data.form
     return {
-        **{name: getattr(data, name) for name in ("names", "exog_names", "log", "diff")},
-        "notes": data.notes,
+        **{name: getattr(data, name) for name in ("names", "exog_names", "notes", "first")},
+        "codes": form.transforms.codes,
+        "terms": dataclasses.asdict(form.terms),
+        "missing": form.missing,
+        "exclude": [dataclasses.astuple(span) for span in form.exclude],
         "index": encode_index(data.index),
-        "levels": data.levels.tolist(),
-        "exog": data.exog.tolist(),
+        "levels": _with_nulls(data.levels),
+        "exog": _with_nulls(data.exog),
     }
 
 
@@ -26,17 +36,47 @@ def decode_data(stored: dict[str, Any]) -> Observations:
         tuple(map(str, stored[key])) for key in ("names", "exog_names", "notes")
     )
     n, d, e = len(stored["levels"]), len(names), len(exog_names)
-    diff = check_count(stored["diff"], "diff", 0, MAX_DIFFERENCES)
-    levels, exog = stored_array(stored, "levels", (n, d)), stored_array(stored, "exog", (n, e))
-    index = decode_index(stored["index"], n)
-    return Observations(levels, names, index, exog, exog_names, bool(stored["log"]), diff, notes)
+    form, index = _decode_form(stored, names), decode_index(stored["index"], n)
+    if exog_names[e - len(form.terms.names) :] != form.terms.names:
+        raise ValueError("exog_names does not end with the trend and the seasons")
+    excluded = rows_in(form.exclude, index)
+    may_lack = excluded[:, None] | (form.missing == "drop")
+    levels = stored_array(stored, "levels", (n, d), may_lack)
+    exog = stored_array(stored, "exog", (n, e), may_lack)
+    first = check_count(stored.get("first", 0), "first", -_FARTHEST_ROW, _FARTHEST_ROW)
+    return Observations(levels, names, index, exog, exog_names, form, excluded, first, notes)
 
 
-def stored_array(document: dict[str, Any], name: str, shape: tuple[int, ...]) -> np.ndarray:
-    """The entry of that name, which must be finite and of this shape."""
+def stored_array(
+    document: dict[str, Any], name: str, shape: tuple[int, ...], may_lack: Any = False
+) -> np.ndarray:
+    """The entry of that name, of this shape, and finite but for nulls where it `may_lack`."""
     array = np.array(document[name], np.float64)
     if array.size == 0 and 0 in shape:
         return array.reshape(shape)
-    if array.shape != shape or not np.isfinite(array).all():
+    if array.shape != shape or not (np.isfinite(array) | (np.isnan(array) & may_lack)).all():
         raise ValueError(f"{name} is not a finite array of shape {shape}")
     return array
+
+
+def _decode_form(stored: dict[str, Any], names: tuple[str, ...]) -> Form:
+    if "codes" not in stored:  # Version 1 transformed every series alike.
+        return Form(choose_transforms(names, stored["log"], stored["diff"], False, None))
+    codes = dict(zip(names, stored["codes"], strict=True))
+    trend, seasons, cycle = (stored["terms"][key] for key in ("trend", "seasons", "cycle"))
+    if cycle not in CYCLES:
+        check_count(cycle, "cycle", 1, MAX_SEASONS)
+    seasons = tuple(check_count(season, "a season", 1, MAX_SEASONS) for season in seasons)
+    check_choice(stored["missing"], "missing", MISSING)
+    return Form(
+        choose_transforms(names, False, 0, codes, None),
+        Terms(bool(trend), seasons, cycle),
+        tuple(Span(*ends) for ends in stored["exclude"]),
+        stored["missing"],
+    )
+
+
+def _with_nulls(table: np.ndarray) -> list[list[float | None]]:
+    cells = table.astype(object)
+    cells[np.isnan(table)] = None
+    return cells.tolist()

@@ -1,0 +1,108 @@
+"""The flags that say which data to fit and in what form, for any subcommand; and their reading."""
+
+import argparse
+import functools
+import sys
+from typing import TYPE_CHECKING, Any
+
+from jaxvarma._cli import values
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxvarma._data.observations import Observations
+
+_READING_OPTIONS = ("date_column", "day_first", "decimal", "encoding", "sheet", "missing")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the files, and the flags that `read_data` takes."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a table; several join on dates")
+    add = parser.add_argument_group("data").add_argument
+    add("--columns", type=values.names, metavar="A,B", help="the series to fit (default: all)")
+    add("--exog", type=values.names, metavar="A,B", help="columns that are exogenous regressors")
+    add("--from", dest="first", metavar="DATE", help="the first period, as in 1989 or 1989-01")
+    add("--to", dest="last", metavar="DATE", help="the last period")
+    some = functools.partial(
+        add, action="append", nargs="?", type=values.names_or_all, const=True, metavar="A,B"
+    )
+    some("--log", help="fit logarithms, of these series or of all")
+    some("--diff", help="fit differences, of these series or of all; twice for second differences")
+    add("--codes", action="store_true", help="transform by the file's FRED-MD codes")
+    add("--no-intercept", dest="intercept", action="store_false", help="fit no constant")
+    add("--trend", action="store_true", help="fit a linear trend")
+    add(
+        "--seasonal",
+        nargs="?",
+        type=values.count_or_true,
+        const=True,
+        default=False,
+        metavar="ROWS",
+        help="fit seasonal dummies, by the dates or with this many rows in a cycle",
+    )
+    add(
+        "--missing",
+        choices=("raise", "drop"),
+        default="raise",
+        help="drop: leave out the rows that need a missing value",
+    )
+    add(
+        "--exclude",
+        action="append",
+        type=values.span,
+        metavar="FROM..TO",
+        help="treat a date or a range as missing, as in 2020-03..2020-12; may be repeated",
+    )
+
+    add = parser.add_argument_group("reading, needed only when a message asks").add_argument
+    add("--date-column", metavar="NAME", help="its name, its position from 1, or none")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="is 01/02/2024 in February?")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="of text files, such as cp1251")
+    add("--sheet", metavar="NAME", help="of workbooks")
+
+
+def read_data(arguments: argparse.Namespace) -> "Observations":
+    """Read the files, and say on standard error what was read."""
+    from jaxvarma._data.observations import DATA_OPTIONS, observe
+    from jaxvarma._data.reading import read
+
+    options = {name: getattr(arguments, name) for name in _READING_OPTIONS}
+    window = {"start": arguments.first, "end": arguments.last}
+    read_files = functools.partial(read, *arguments.files, **window, **options)
+    exog, columns = arguments.exog or [], arguments.columns
+    if columns is None:
+        frame = read_files()
+        if not set(exog) <= set(frame.columns):  # A trend is a counter, read only when named.
+            columns = [name for name in frame.columns if name not in exog]
+    if columns is not None:
+        frame = read_files(columns=columns + exog)
+        exog = list(frame.columns[len(columns) :])
+    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
+    series = [name for name in frame.columns if name not in exog]
+    # --columns also takes positions and other cases, and the later flags may spell them alike.
+    spelled = dict(zip(columns or series, series, strict=False))
+    form = {name: getattr(arguments, name) for name in DATA_OPTIONS}
+    form |= {flag: _times_named(form[flag], series, spelled) for flag in ("log", "diff")}
+    if max(form["diff"].values(), default=0) > 2:
+        raise ValueError("--diff may be given at most twice for a series.")
+    return observe(frame, exog or None, **form, tidy=True)
+
+
+def read_beside(arguments: argparse.Namespace, path: str, columns: Any) -> "pd.DataFrame":
+    """Some columns of a further file, written like the data's."""
+    from jaxvarma._data.reading import read
+
+    options = {name: getattr(arguments, name) for name in ("day_first", "decimal", "encoding")}
+    frame = read(path, columns=columns, **options)
+    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
+    return frame
+
+
+def _times_named(
+    uses: list[Any] | None, series: list[str], spelled: dict[str, str]
+) -> dict[str, int]:
+    """How often each series is named by the uses of a flag. Alone, a flag names them all."""
+    named = [name for use in uses or () for name in (series if use is True else use)]
+    named = [name if name in series else spelled.get(name, name) for name in named]
+    return {name: named.count(name) for name in named}
