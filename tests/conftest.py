@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import jax
+import jaxlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,9 +15,9 @@ import jaxvarma as jv
 jax.config.update("jax_enable_x64", True)
 # Compilation is most of the suite's time, and these programs are too small to repay optimising.
 # XLA reads this at the first computation, also in the processes that tests start.
-os.environ.setdefault(
-    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
-)
+# A flag that it does not know ends the process, and later releases lack the older code generator.
+OLDER = " --xla_cpu_use_fusion_emitters=false" * jaxlib.__version__.startswith("0.10.")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + OLDER)
 
 DATA = Path(__file__).parent / "fixtures"
 ROOT = Path(__file__).parents[1]

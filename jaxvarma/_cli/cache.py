@@ -2,13 +2,17 @@
 
 import contextlib
 import os
+import re
 import stat
 import sys
+import warnings
 from pathlib import Path
+from typing import Any
 
 from jaxvarma._fitting.runtime import disk_store
 
 _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
+_CACHE_FAULT = r"Error (reading|writing) persistent compilation cache(?: entry for '([\w.]+)')?"
 
 
 def use_compilation_cache() -> None:
@@ -21,6 +25,20 @@ def use_compilation_cache() -> None:
             os.environ[_VARIABLE] = str(own)
     if (chosen := os.environ.get(_VARIABLE)) and "://" not in chosen:
         disk_store.use_folder(private_folder(Path(chosen, "jaxvarma-programs")))
+
+
+def mend_cache_faults() -> None:
+    """Hide JAX's warnings about its cache, and have it replace an entry that it cannot read."""
+    show = warnings.showwarning
+
+    def mend(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not (fault := re.match(_CACHE_FAULT, str(message))):
+            show(message, *details, **more)
+        elif fault[1] == "reading" and fault[2]:
+            disk_store.drop_jax_entries(fault[2])
+
+    warnings.showwarning = mend
+    warnings.filterwarnings("always", _CACHE_FAULT)
 
 
 def private_folder(folder: Path) -> Path | None:

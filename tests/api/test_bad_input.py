@@ -51,7 +51,7 @@ CASES = {
     "exog copy": (X, {"exog": X[:, 2]}, "'y3' is collinear with 'x1'"),
     "rows": (np.broadcast_to(0.0, (1_000_001, 2)), {}, "limit is 1,000,000"),
     "series": (np.zeros((100, 51)), {}, "limit is 50"),
-    "parameters": (X, {"order": 10**9}, "limit is 2,500"),
+    "parameters": (X, {"order": 10**9}, "limit is 3,200"),
 }
 
 

@@ -136,7 +136,7 @@ def test_an_input_is_never_overwritten(run, tmp_path):
         ([GDP, "--order", "-1,0"], "negative"),
         ([GDP, "--order", "a"], "not an order"),
         ([GDP, "--order", "40"], "needs at least 165"),
-        ([GDP, "--order", "1000"], "limit is 2,500"),
+        ([GDP, "--order", "1000"], "limit is 3,200"),
         ([GDP, "--columns", "uk,fr"], "no column 'fr'"),
         ([GDP, "--order", "1,1", "--method", "rmlts"], "only a VAR"),
         ([GDP, "--order", "1", "--zero", "uk", "L2.us"], "regressors are L1.uk, L1.ca, L1.us"),

@@ -42,21 +42,33 @@ def test_help_and_bad_arguments_import_no_jax(tmp_path, words, status):
     assert not imported & {"jax", "matplotlib", "Traceback (most recent call last):"}
 
 
-def test_a_repeated_command_traces_nothing_and_survives_a_damaged_cache(tmp_path):
+def test_a_repeated_command_traces_nothing_and_replaces_a_damaged_program(tmp_path):
     def run():
         done = command(*FIT, XDG_CACHE_HOME=tmp_path, JAX_LOG_COMPILES=1)
         assert done.returncode == 0, done.stderr
-        return done.stdout, "Compiling" in done.stderr
+        return done.stdout, "Compiling jit(program" in done.stderr
 
     printed, traced = run()
     cache = tmp_path / "jaxvarma"
     assert traced
     assert cache.stat().st_mode & 0o777 == 0o700
-    assert list(cache.glob("*-cache"))
+    assert not list(cache.glob("jit_program*"))
     assert run() == (printed, False)
     for program in cache.rglob("*.program"):
         program.write_bytes(program.read_bytes()[:-100])
-    assert run() == run() == (printed, True)
+    assert run() == (printed, True)
+    assert run() == (printed, False)
+
+
+def test_a_damaged_entry_of_jaxs_cache_is_replaced(tmp_path):
+    words = ("study", "normal", "--n", 30, "--replications", 2, "--methods", "qmle", "--quiet")
+    first = command(*words, XDG_CACHE_HOME=tmp_path)
+    entries = list(tmp_path.glob("jaxvarma/*-cache"))
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:100])
+    second = command(*words, XDG_CACHE_HOME=tmp_path)
+    assert (second.stdout, second.stderr) == (first.stdout, "")
+    assert min(entry.stat().st_size for entry in entries) > 100
 
 
 @pytest.mark.parametrize("variable", ["XDG_CACHE_HOME", "JAX_COMPILATION_CACHE_DIR"])

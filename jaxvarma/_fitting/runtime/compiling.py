@@ -1,6 +1,7 @@
 """The front door's compiled programs: float64, compiled in the background, and kept for reuse."""
 
 import bisect
+import contextlib
 import enum
 import functools
 from collections.abc import Callable, Hashable
@@ -14,12 +15,11 @@ from jaxvarma._fitting.runtime import disk_store
 from jaxvarma._fitting.runtime.waiting import Progress, Task
 from jaxvarma._transport.exact.choice import Exact
 
-# A small problem waits far longer for the compiler than for the arithmetic. XLA's older code
-# generator, with little or no optimisation, compiles for a CPU several times faster.
-_QUICK_OPTIONS: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_llvm_disable_expensive_passes": True,
-}
+# A small problem waits far longer for the compiler than for the arithmetic. With little or no
+# optimisation XLA compiles for a CPU several times faster, and more so by its older code generator.
+# It refuses a whole set of options if it does not know one, so each set is tried in turn.
+_QUICK: dict[str, Any] = {"xla_llvm_disable_expensive_passes": True}
+_QUICK_OPTIONS = (_QUICK | {"xla_cpu_use_fusion_emitters": False}, _QUICK)
 # The sizes of a program's arguments from which it earns light and full optimisation.
 _SIZES = (10_000, 100_000)
 _PROGRAMS_KEPT = 128
@@ -104,10 +104,8 @@ def _program(
 
 
 def _compile(lowered: jax.stages.Lowered, effort: int) -> jax.stages.Compiled:
-    if effort < Effort.FULL:
-        level: dict[str, Any] = {"xla_backend_optimization_level": effort}
-        try:
-            return lowered.compile(_QUICK_OPTIONS | level)
-        except jax.errors.JaxRuntimeError:
-            pass  # Another XLA may not know these options.
+    level: dict[str, Any] = {"xla_backend_optimization_level": effort}
+    for options in _QUICK_OPTIONS if effort < Effort.FULL else ():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(options | level)
     return lowered.compile()

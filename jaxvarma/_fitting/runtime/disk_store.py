@@ -6,6 +6,7 @@ which would be the largest part of a repeated command. Like that cache, this one
 
 import contextlib
 import functools
+import glob
 import hashlib
 import os
 import pickle
@@ -23,14 +24,12 @@ if TYPE_CHECKING:
     from jax.stages import Compiled
 
 _FILES_KEPT = 200
-# Skipping the lowering skips its side effects, which are known only for this release of jaxlib.
-_KNOWN_JAXLIB = "0.10."
 _folder: Path | None = None
 _thread = threading.local()
 
 
 def use_folder(folder: Path | None) -> None:
-    """Keep programs in a folder that only the user can write to; None turns the store off."""
+    """Keep programs in a private folder inside JAX's cache; None turns the store off."""
     global _folder
     _folder = folder
 
@@ -40,28 +39,25 @@ def load(key: Hashable) -> "Compiled | None":
     if (path := _path(key)) is None:
         return None
     import jax
-    import numpy as np
     from jax.experimental.serialize_executable import deserialize_and_load
-    from jaxlib.lapack import prepare_lapack_call
 
     with contextlib.suppress(Exception):
         content = path.read_bytes()
         if content[:32] == _digest(path, content[32:]):
-            # Lowering would have bound the LAPACK routines; unbound, they crash the process.
-            prepare_lapack_call("potrf_ffi", np.dtype(float))
+            _bind_lapack()
             code, inputs, outputs = pickle.loads(content[32:])
             return deserialize_and_load(code, inputs, outputs, None, jax.local_devices()[:1])
     return None
 
 
 def named(function: Callable[..., Any], key: Hashable) -> Callable[..., Any]:
-    """The function under the name of its file, so that JAX's cache misses when this store does."""
+    """The function under the name of its file, which tells its entry in JAX's cache from others."""
 
     def program(*arguments: Any) -> Any:
         return function(*arguments)
 
     if path := _path(key):
-        program.__name__ = f"program_{path.stem[:16]}"
+        program.__name__ = _name(path)
     return program
 
 
@@ -72,16 +68,35 @@ def compile_and_save(key: Hashable, compile_: Callable[[], "Compiled"]) -> "Comp
     from jax.experimental.serialize_executable import serialize
 
     _listen()
+    # A program that came out of JAX's cache would be serialised without its machine code.
+    drop_jax_entries(f"jit_{_name(path)}")
     _thread.compiled_afresh = False
     compiled = compile_()
-    # A program that came out of JAX's cache would be serialised without its machine code.
     if _thread.compiled_afresh:
         with contextlib.suppress(Exception):
             content = pickle.dumps(serialize(compiled))
             write_file(path, _digest(path, content) + content, overwrite=True)
             for old in sorted(path.parent.glob("*.program"), key=os.path.getmtime)[:-_FILES_KEPT]:
                 old.unlink()
+            drop_jax_entries(f"jit_{_name(path)}")
     return compiled
+
+
+def drop_jax_entries(name: str) -> None:
+    """Remove the programs of that name from JAX's cache, which never rewrites an entry."""
+    if _folder is not None:
+        with contextlib.suppress(OSError):
+            for entry in _folder.parent.glob(f"{glob.escape(name)}-*-cache"):
+                entry.unlink()
+
+
+@functools.cache
+def _bind_lapack() -> None:
+    """JAX binds LAPACK when it first lowers a call to it. Unbound, a loaded program crashes."""
+    import jax
+
+    factorise = functools.partial(jax.lax.linalg.cholesky, symmetrize_input=False)
+    jax.jit(factorise).lower(jax.ShapeDtypeStruct((1, 1), "float32"))
 
 
 @functools.cache
@@ -98,9 +113,11 @@ def _listen() -> None:
 def _path(key: Hashable) -> Path | None:
     if _folder is None or key is None:
         return None
-    if not sys.modules["jaxlib"].__version__.startswith(_KNOWN_JAXLIB):
-        return None
     return _folder / f"{hashlib.sha256(repr((key, _origin())).encode()).hexdigest()}.program"
+
+
+def _name(path: Path) -> str:
+    return f"program_{path.stem[:16]}"
 
 
 def _digest(path: Path, content: bytes) -> bytes:
