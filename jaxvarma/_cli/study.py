@@ -18,8 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "source",
         metavar="PRESET|FILE",
-        help="a TOML file, or one of the paper's designs: normal, mixture, skew-normal, skew-t3, "
-        "t3, non-spherical, additive-outliers, trivariate-normal, trivariate-mixture",
+        help="a TOML file; one of the paper's designs: normal, mixture, skew-normal, skew-t3, "
+        "t3, non-spherical, additive-outliers, trivariate-normal, trivariate-mixture; "
+        "or changing volatility: garch, gjr, break",
     )
     add("--n", type=int, help="the length of each series (default: the file's, or 1000)")
     add("--replications", type=int, metavar="R", help="how many series (the file's, or 300)")

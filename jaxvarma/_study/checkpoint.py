@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import time
+import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -18,7 +19,7 @@ import jaxvarma
 from jaxvarma._base.writing import PathLike, check_writable, write_file
 from jaxvarma._study.chunks import run_chunk
 from jaxvarma._study.experiment import Experiment
-from jaxvarma._study.plan import Fits, as_numpy
+from jaxvarma._study.plan import Fits, Stage, as_numpy
 
 _FORMAT, _VERSION = "jaxvarma-study", 1
 # The format lists these keywords apart from the others.
@@ -37,8 +38,10 @@ class Checkpoint:
         self._has_functions = False
         self._settings = self._describe_experiment()
         self._saved, self._next_save = 0, 0.0
+        # The default rank recipe has been corrected. This many replications date from before that.
+        self._uncorrected = 0
 
-    def resume(self, chunk_size: int) -> dict[str, Fits]:
+    def resume(self, chunk_size: int, replications: int) -> dict[str, Fits]:
         """The finished replications, if the file exists and its settings are the experiment's."""
         fits = self._read() if self._path.exists() else {}
         self._saved = max((len(stored.status) for stored in fits.values()), default=0)
@@ -48,6 +51,14 @@ class Checkpoint:
                 raise ValueError(f"The hosts see different files at {self._path}: share one.")
         if fits and self._has_functions:
             self._replay(fits, chunk_size)
+        corrected = [label for label in fits if _is_corrected(self._stage(label))]
+        if corrected and 0 < self._uncorrected < replications:
+            warnings.warn(
+                f"The first {self._uncorrected} fits by {', '.join(corrected)} in {self._path} are "
+                "from before the default rank recipe was corrected, and the rest are from after. "
+                "For one recipe throughout, name another file.",
+                stacklevel=3,
+            )
         return fits
 
     def is_due(self) -> bool:
@@ -64,6 +75,7 @@ class Checkpoint:
             "version": _VERSION,
             "written_by": jaxvarma.__version__,
             "settings": self._settings,
+            "uncorrected": self._uncorrected,
         }
         arrays: dict[str, Any] = {
             name: np.stack([getattr(fits[label], name)[:done] for label in sorted(fits)])
@@ -100,18 +112,41 @@ class Checkpoint:
         shape = (len(labels), *status.shape[1:2], truth.ar.size + truth.ma.size)
         if (theta.shape, errors.shape, status.shape) != (shape, shape, shape[:2]):
             raise damaged
+        self._uncorrected = header.get("uncorrected", shape[1])
+        if self._uncorrected not in range(shape[1] + 1):
+            raise damaged
         return {label: Fits(theta[i], errors[i], status[i]) for i, label in enumerate(labels)}
 
     def _replay(self, fits: dict[str, Fits], chunk_size: int) -> None:
         """A function cannot be compared with a stored one, but its results can."""
-        for label, again in run_chunk(self._experiment, 0, chunk_size, self._saved).items():
-            stored = fits[label].theta[: len(again.theta)]
+        first = self._uncorrected if self._uncorrected < self._saved else 0
+        is_old = first < self._uncorrected
+        for label, again in run_chunk(self._experiment, first, chunk_size, self._saved).items():
+            stored = fits[label].theta[first : first + len(again.theta)]
             tolerance = float(np.finfo(stored.dtype).eps) ** 0.5
-            if not np.allclose(again.theta, stored, tolerance, tolerance, equal_nan=True):
+            same = np.allclose(again.theta, stored, tolerance, tolerance, equal_nan=True)
+            if same or (is_old and _is_corrected(self._stage(label))):
+                continue
+            if not (is_old and self._runs_a_function(label)):
                 raise ValueError(
                     f"{self._path} belongs to a study with different settings: {label!r} now gives "
                     f"other estimates, so a sampler, score or method has changed. {_REMEDY}"
                 )
+            warnings.warn(
+                f"{label!r} now gives other estimates than those kept in {self._path}. Its "
+                "function has changed, or calls the default rank recipe, which has been corrected "
+                "since. To fit every series anew, name another file.",
+                stacklevel=4,
+            )
+
+    def _stage(self, label: str) -> Stage:
+        plan = self._experiment.plan
+        return plan.stages[plan.places[label][0]]
+
+    def _runs_a_function(self, label: str) -> bool:
+        stage = self._stage(label)
+        start = stage if stage.start is None else self._experiment.plan.stages[stage.start]
+        return callable(stage.estimator) or callable(start.estimator)
 
     def _describe_experiment(self) -> dict[str, Any]:
         experiment, plan = self._experiment, self._experiment.plan
@@ -144,6 +179,13 @@ class Checkpoint:
             digest = hashlib.sha256(array.astype(np.float32).tobytes()).hexdigest()
             return array.item() if array.ndim == 0 else [array.shape, digest[:16]]
         if dataclasses.is_dataclass(value) and not callable(value):
-            return [type(value).__name__, vars(value)]
+            # A field that joined a class later is left out while unset, so that old files match.
+            later = {f.name for f in dataclasses.fields(value) if f.metadata.get("added")}
+            fields = {k: v for k, v in vars(value).items() if k not in later or v is not None}
+            return [type(value).__name__, fields]
         self._has_functions = True
         return "function"
+
+
+def _is_corrected(stage: Stage) -> bool:
+    return stage.estimator == "r_estimate" and stage.keywords.get("recipe") != "paper"

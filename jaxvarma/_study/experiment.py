@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -31,8 +31,9 @@ class Simulator:
     ) -> jax.Array:
         """The series of one replication. A negative index pads a chunk, with NaN."""
         (key, model, law), rows = source, self.burn_in + self.n
-        sampler: Any = self.sampler if law is None else law.sample
-        innovations = jnp.asarray(sampler(jax.random.fold_in(key, index), rows), model.ar.dtype)
+        key, sampler = jax.random.fold_in(key, index), cast(Sampler, self.sampler)
+        drawn = sampler(key, rows) if law is None else law._shocks(key, self.n, self.burn_in)
+        innovations = jnp.asarray(drawn, model.ar.dtype)
         if innovations.shape != (rows, model.ar.shape[-1]):
             raise ValueError(
                 f"The model needs {rows} innovations of shape {(rows, model.ar.shape[-1])}, but "

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from jax.scipy import special, stats
 from numpy.typing import ArrayLike, NDArray
 
 from jaxvarma._base.arrays import as_count, full_precision
+from jaxvarma._study.scale_process import ScaleProcess
 
 PRESETS = (
     "normal",
@@ -21,6 +23,11 @@ PRESETS = (
     "non-spherical",
     "additive-outliers",
 )
+VOLATILE_PRESETS: dict[str, dict[str, Any]] = {
+    "garch": {"arch": 0.12, "garch": 0.85},
+    "gjr": {"arch": 0.02, "garch": 0.85, "leverage": 0.18},
+    "break": {"breaks": [[1 / 3, 1 / 3]]},
+}
 
 _SKEW_SCALE, _SKEW_SLANT = [[7, 4], [4, 5]], [5, 2]
 _MIXTURE_WEIGHTS = [3 / 8, 3 / 8, 1 / 4]
@@ -56,6 +63,7 @@ class Law:
     _df: float | None = dataclasses.field(default=None, metadata={"static": True})
     _outlier: _Floats | None = None
     _every: int | None = None
+    _volatility: ScaleProcess | None = dataclasses.field(default=None, metadata={"added": True})
 
     @classmethod
     def normal(cls, covariance: ArrayLike) -> "Law":
@@ -96,10 +104,10 @@ class Law:
 
     @classmethod
     def preset(cls, name: str, d: int = 2) -> "Law":
-        """One of the paper's laws, in d dimensions.
+        """One of the paper's laws, or a Gaussian one with changing volatility, in d dimensions.
 
-        "normal", "t3" and "additive-outliers" exist in any dimension; "mixture" in 2 and 3;
-        "skew-normal", "skew-t3" and "non-spherical" in 2.
+        "normal", "t3", "additive-outliers", "garch", "gjr" and "break" exist in any dimension;
+        "mixture" in 2 and 3; "skew-normal", "skew-t3" and "non-spherical" in 2.
         """
         identity = np.eye(as_count(d, "d", 1))
         laws = {
@@ -107,6 +115,7 @@ class Law:
             "t3": cls.student(3, identity),
             "additive-outliers": cls.normal(identity).with_outliers(4, every=20),
         }
+        laws |= {key: laws["normal"].with_volatility(**v) for key, v in VOLATILE_PRESETS.items()}
         if d in _MIXTURE_MEANS:
             covariances = np.array(_MIXTURE_COVARIANCES[d])
             laws["mixture"] = cls.mixture(_MIXTURE_WEIGHTS, _MIXTURE_MEANS[d], covariances)
@@ -115,7 +124,9 @@ class Law:
             laws["skew-t3"] = cls.skew_t(3, _SKEW_SCALE, _SKEW_SLANT)
             laws["non-spherical"] = cls.normal(np.array([[5, 4], [4, 4.5]]))
         if name not in laws:
-            choices = ", ".join(preset for preset in PRESETS if preset in laws)
+            choices = ", ".join(
+                preset for preset in (*PRESETS, *VOLATILE_PRESETS) if preset in laws
+            )
             raise ValueError(f"There is no law {name!r} for {d} series. Use one of: {choices}.")
         return laws[name]
 
@@ -129,6 +140,31 @@ class Law:
         outlier = self._per_series(size, "size")
         return dataclasses.replace(self, _outlier=outlier, _every=as_count(every, "every", 2))
 
+    def with_volatility(
+        self,
+        *,
+        arch: float = 0.0,
+        garch: float = 0.0,
+        leverage: float = 0.0,
+        breaks: ArrayLike | None = None,
+    ) -> "Law":
+        """The same draws, each multiplied by a scale that changes over time.
+
+        Each series has its own squared scale h = ω + garch h + (arch + leverage [u < 0]) u², from
+        the last row's h and shock u, in units of the draws' standard deviation. The constant is
+        ω = 1 - arch - garch - leverage / 2. `covariance` and `log_density` remain the draws'.
+
+        Args:
+            arch: The reaction to a shock.
+            garch: The weight of the last squared scale.
+            leverage: The further reaction to a negative shock.
+            breaks: Pairs (share, factor): after that share of the sample, and until the next
+                break, all shocks are multiplied by the factor.
+        """
+        steps = np.empty((0, 2)) if breaks is None else _as_array(breaks, "breaks", 2)
+        process = ScaleProcess.checked(arch, garch, leverage, steps, np.diag(self.covariance))
+        return dataclasses.replace(self, _volatility=process)
+
     @property
     def covariance(self) -> _Floats:
         """Shape (d, d). Infinite with two degrees of freedom or fewer."""
@@ -141,9 +177,15 @@ class Law:
         return within + between if self._slant is None else within - between
 
     def sample(self, key: jax.Array, n: int) -> jax.Array:
-        """n independent draws, shape (n, d)."""
-        (components, d), n = self._centers.shape, as_count(n, "n")
-        df = self._df
+        """Shape (n, d): independent draws, times any changing volatility."""
+        return self._shocks(key, as_count(n, "n"), 0)
+
+    def _shocks(self, key: jax.Array, n: int, burn_in: int) -> jax.Array:
+        draws = self._draw(key, burn_in + n)
+        return draws if self._volatility is None else self._volatility.apply(draws, burn_in)
+
+    def _draw(self, key: jax.Array, n: int) -> jax.Array:
+        (components, d), df = self._centers.shape, self._df
         squares = int(df) if df is not None and df in range(_MAX_SQUARES + 1) else 0
         # Each call to a generator takes seconds to compile, so one Gaussian draw serves for all.
         noise = jax.random.normal(key, (n, d + 1 + squares))

@@ -84,7 +84,7 @@ def monte_carlo(
         label: Fits(np.empty(shape, dtype), np.empty(shape, dtype), np.empty(shape[0], np.int32))
         for label in labels
     }
-    done = 0 if record is None else _store(fits, 0, record.resume(size))
+    done = 0 if record is None else _store(fits, 0, record.resume(size, replications))
     if done < replications:
         from tqdm import tqdm
 

@@ -13,17 +13,18 @@ from jaxvarma._base.arguments import check_keys
 from jaxvarma._base.limits import check_file_size, check_parameters, check_rows, check_series
 from jaxvarma._fitting.dispatch import SOLVERS
 from jaxvarma._process.model import Varma, as_order
-from jaxvarma._study.laws import PRESETS, Law
+from jaxvarma._study.laws import PRESETS, VOLATILE_PRESETS, Law
 
 BIVARIATE = [[[0.2, 0.3], [-0.6, 1.1]]]
 TRIVARIATE = [[[0.55, -0.2, 0.1], [0.2, 0.5, 0.11], [0.13, -0.1, 0.6]]]
 
-_PRESETS = {name: (BIVARIATE, name) for name in PRESETS} | {
+_PRESETS = {name: (BIVARIATE, name) for name in (*PRESETS, *VOLATILE_PRESETS)} | {
     f"trivariate-{name}": (TRIVARIATE, name) for name in ("normal", "mixture")
 }
 _WHOLE = ("seed", "n", "replications", "burn_in")
 _SWITCHES = ("intercept", "conditional")
-_KEYS = ("model", "innovations", "outliers", "methods", "order", *_WHOLE, *_SWITCHES)
+_ADDITIONS = ("outliers", "volatility")
+_KEYS = ("model", "innovations", *_ADDITIONS, "methods", "order", *_WHOLE, *_SWITCHES)
 _FAMILIES: dict[str, Any] = {
     "normal": Law.normal,
     "student": Law.student,
@@ -46,8 +47,9 @@ def read_settings(source: str, **overrides: Any) -> dict[str, Any]:
     check_rows(settings.get("n", 0) + settings.get("burn_in", 0), "Each series, with its burn-in,")
     check_parameters(d * d * sum(as_order(settings.get("order", model.order))))
     law = _law(settings.pop("innovations", "normal"), d)
-    if "outliers" in settings:
-        law = _call(law.with_outliers, _table(settings.pop("outliers"), "outliers"), "[outliers]")
+    for name in _ADDITIONS:
+        if name in settings:
+            law = _call(getattr(law, f"with_{name}"), _table(settings.pop(name), name), f"[{name}]")
     if isinstance(methods := settings.get("methods"), Mapping):
         settings["methods"] = {label: _method(label, m) for label, m in methods.items()}
     key = jax.random.key(settings.pop("seed", 0))
@@ -92,9 +94,10 @@ def _table(value: Any, name: str) -> dict[str, Any]:
 
 
 def _call(function: Any, arguments: dict[str, Any], where: str) -> Any:
-    names = list(inspect.signature(function).parameters)
-    check_keys(arguments, names, where)
-    if missing := [name for name in names if name not in arguments]:
+    names = inspect.signature(function).parameters
+    required = [name for name, found in names.items() if found.default is found.empty]
+    check_keys(arguments, list(names), where)
+    if missing := [name for name in required if name not in arguments]:
         raise ValueError(f"{where} lacks {', '.join(missing)}. It takes: {', '.join(names)}.")
     return function(**arguments)
 

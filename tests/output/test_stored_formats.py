@@ -1,35 +1,114 @@
 """Files that earlier releases wrote. They are never regenerated: users hold files like them."""
 
 import json
+import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxvarma as jv
 
 DATA = Path(__file__).parents[1] / "fixtures"
+RELEASED_FORECAST = [
+    [80.9874548760874, 99.89723116543166],
+    [79.91330520502868, 99.71449216014427],
+    [79.11674829175095, 99.66686877987968],
+]
+STUDIES = {
+    "study-v1.npz": {"seed": 0, "innovations": "t3", "methods": ("qmle", "vdw")},
+    "study-v1-custom.npz": {
+        "seed": 1,
+        "innovations": jv.Law.skew_t(4, [[2, 1], [1, 2]], [3, 0]).with_outliers(5, every=25),
+        "intercept": True,
+        "methods": {
+            "t": {"df": 3},
+            "smooth": {"method": "vdw", "solver": jv.Sinkhorn(0.1), "start": "t"},
+            "sign": {"solver": jv.Exact()},
+            "vdw-paper": {"iterations": 2},
+            "adaptive": {},
+        },
+    },
+    "study-v1-functions.npz": {
+        "seed": 2,
+        "innovations": lambda key, n: jax.random.laplace(key, (n, 2)),
+        "methods": {"qmle": {}, "own": {"method": "vdw", "score": jv.Score(lambda u: u)}},
+    },
+}
 
 
-def test_a_fit_of_version_1_opens_whole():
-    path = DATA / "fit-v1.json"
-    stored, results = json.loads(path.read_text()), jv.load(path)
-    for name in ("ar", "ma", "sigma", "intercept"):
-        np.testing.assert_array_equal(getattr(results, name), stored[name])
-    assert (list(results.names), results.method) == (["starts", "mortgage"], "vdw")
-    logs = np.log(stored["data"]["levels"])
-    change = results.intercept + results.ar[0] @ (logs[-1] - logs[-2])
-    change += results.ma[0] @ stored["residuals"][-1]
-    forecast = results.forecast(1)
-    np.testing.assert_allclose(forecast.values[0], np.exp(logs[-1] + change))
+def resume(path, replications=3, **changes):
+    settings = STUDIES[path.name] | changes
+    key, model = jax.random.key(settings.pop("seed")), jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
+    return jv.monte_carlo(key, model, n=60, replications=replications, checkpoint=path, **settings)
+
+
+def assert_begins_as_stored(study, name):
+    with np.load(DATA / name) as stored:
+        fields = {"theta": "estimates", "standard_errors": "standard_errors", "status": "status"}
+        for key, field in fields.items():
+            found = getattr(study, field)
+            assert_array_equal([found[label][:3] for label in sorted(found)], stored[key])
+
+
+@pytest.mark.parametrize("name", ["fit-v1.json", "results-0.1.0.pickle"])
+def test_a_fit_of_version_1_opens_whole(name):
+    stored, path = json.loads((DATA / "fit-v1.json").read_text()), DATA / name
+    results = jv.load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
+    assert type(results) is jv.Results
+    for field in ("ar", "ma", "sigma", "intercept", "exog_coef"):
+        assert_array_equal(getattr(results, field), stored[field])
+    assert_array_equal(results.resid, stored["residuals"])
+    assert (results.names, results.method, results.order) == (("output", "prices"), "vdw", (1, 1))
+    assert results.summary().count("fixed") == (~np.array(stored["mask"])).sum() > 0
+    forecast = results.forecast(3, exog=np.zeros(3))
+    assert_allclose(forecast.values, RELEASED_FORECAST, rtol=1e-12)
     assert str(forecast.index[0].date()) == "1999-01-01"
+    assert results.efficiency == pytest.approx(0.90328, abs=1e-5)
 
 
-def test_a_checkpoint_of_version_1_resumes(tmp_path):
-    path = shutil.copy(DATA / "study-v1.npz", tmp_path)
-    model = jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
-    study = jv.monte_carlo(jax.random.key(0), model, "t3", 60, 3, ("qmle", "vdw"), checkpoint=path)
-    with np.load(DATA / "study-v1.npz") as stored:
-        np.testing.assert_array_equal(list(study.estimates.values()), stored["theta"])
-        np.testing.assert_array_equal(list(study.status.values()), stored["status"])
+def test_a_pickle_names_no_private_module(var):
+    content = pickle.dumps(var)
+    assert b"jaxvarma._" not in content
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).summary(), end='')"
+    done = subprocess.run([sys.executable, "-c", script], input=content, capture_output=True)
+    assert done.stdout.decode() == var.summary()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_checkpoint_of_version_1_resumes(tmp_path, name):
+    path = Path(shutil.copy(DATA / name, tmp_path))
+    assert_begins_as_stored(resume(path), name)
+    assert path.read_bytes() == (DATA / name).read_bytes()
+
+
+def test_old_rank_fits_are_extended_with_a_warning_and_functions_are_still_checked(tmp_path):
+    path = Path(shutil.copy(DATA / "study-v1-functions.npz", tmp_path))
+    with pytest.raises(ValueError, match="'qmle' now gives other estimates"):
+        resume(path, innovations=lambda key, n: jax.random.normal(key, (n, 2)))
+    for _ in range(2):  # The file remembers that it is mixed.
+        with pytest.warns(UserWarning, match="first 3 fits by own .* before the default rank"):
+            assert_begins_as_stored(resume(path, 5), path.name)
+    changed = {"qmle": {}, "own": {"method": "vdw", "score": jv.Score(lambda u: u**3)}}
+    with pytest.raises(ValueError, match="'own' now gives other estimates"):
+        resume(path, methods=changed)
+
+
+def test_an_old_checkpoint_opens_when_a_function_may_call_the_corrected_recipe(tmp_path):
+    def run(factor):
+        methods = {"own": lambda x: factor * x[:4, 0]}
+        return resume(tmp_path / "study-v1.npz", methods=methods).estimates["own"]
+
+    first = run(1.0)
+    with np.load(tmp_path / "study-v1.npz") as stored:
+        arrays, header = dict(stored), json.loads(str(stored["header"]))
+    assert header.pop("uncorrected") == 0
+    np.savez(tmp_path / "study-v1.npz", **arrays | {"header": json.dumps(header)})
+    with pytest.warns(UserWarning, match="function has changed, or calls the default rank recipe"):
+        assert_array_equal(run(2.0), first)
