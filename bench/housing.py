@@ -1,9 +1,11 @@
 """The housing VARMA(3,1) beside statsmodels' VARMAX: a fit, the command, selection and windows.
 
-Every job runs in a new process with an empty compilation cache, except the warm command.
+Name the two FRED downloads, HOUST and MORTG. Every job runs in a new process with an empty
+compilation cache, except the warm command.
 """
 
 import argparse
+import contextlib
 import os
 import statistics
 import subprocess
@@ -12,17 +14,20 @@ import tempfile
 import time
 from pathlib import Path
 
-DATA = Path(__file__).parents[1] / "examples/data/housing.csv"
-COMMAND = ["-m", "jaxvarma", "fit", str(DATA), "--order", "3,1", "--diff"]
+import jaxvarma as jv
 
-SHARED = """
+# Both sides read the joined series from this file, in the folder where the jobs run.
+DATA = "housing.csv"
+COMMAND = ["-m", "jaxvarma", "fit", DATA, "--order", "3,1", "--diff"]
+
+SHARED = f"""
 import itertools, statistics, time, warnings
 import pandas as pd
-levels = pd.read_csv({path!r}, index_col=0, parse_dates=True)
+levels = pd.read_csv({DATA!r}, index_col=0, parse_dates=True)
 """
 OURS = """
 import jaxvarma as jv
-import jaxvarma._fitting.fit_once  # Imports stay off the clock, as they do for VARMAX.
+import jaxvarma._api.results  # Imports stay off the clock, as they do for VARMAX.
 def fit(levels):
     return jv.fit(levels, (3, 1), diff=True)
 def select(max_order):
@@ -68,12 +73,12 @@ def inside(library: str, job: str, before: str = "", repeats: int = 1) -> float:
     """The median time of a statement, after the imports and `before`."""
     timed = TIMED.format(before=before, repeats=repeats, job=job)
     with tempfile.TemporaryDirectory() as cache:
-        return float(run(["-c", SHARED.format(path=str(DATA)) + library + timed], cache)[1])
+        return float(run(["-c", SHARED + library + timed], cache)[1])
 
 
 def commands(peers: list[str], repeats: int) -> tuple[list[float], list[float]]:
     """Median times of the cold command and the scripts, and of the warm one and the scripts."""
-    scripts = [SHARED.format(path=str(DATA)) + p + "print(fit(levels).summary())" for p in peers]
+    scripts = [SHARED + p + "print(fit(levels).summary())" for p in peers]
     rounds = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as cache:
@@ -89,21 +94,7 @@ def show(job: str, seconds: list[float]) -> None:
     print(f"| {job} | {ours:.2f} | {' | '.join(cells)} |", flush=True)
 
 
-def main() -> None:
-    jobs = ["fit", "command", "selection", "windows"]
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", nargs="+", choices=jobs, default=jobs)
-    parser.add_argument("--repeats", type=int, default=9, help="of the fit and the command")
-    parser.add_argument("--windows", type=int, default=20)
-    parser.add_argument("--max-order", type=int, nargs=2, default=[4, 2])
-    parser.add_argument(
-        "--maxiter",
-        type=int,
-        nargs="+",
-        default=[1000, 50],
-        help="VARMAX's limits; its default of 50 stops before it converges",
-    )
-    args = parser.parse_args()
+def measure(args: argparse.Namespace) -> None:
     peers = [THEIRS.format(maxiter=maxiter) for maxiter in args.maxiter]
 
     headings = [f"VARMAX, maxiter {n} (s) | Time ratio | Speed-up" for n in args.maxiter]
@@ -126,6 +117,29 @@ def main() -> None:
         job = f"[fit(levels[: end + 1]).forecast(1) for end in {ends}]"
         seconds = [inside(library, job) for library in [OURS, *peers]]
         show(f"{args.windows} expanding windows, compilation included", seconds)
+
+
+def main() -> None:
+    jobs = ["fit", "command", "selection", "windows"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("starts", type=Path, help="FRED's HOUST")
+    parser.add_argument("mortgage", type=Path, help="FRED's MORTG")
+    parser.add_argument("--jobs", nargs="+", choices=jobs, default=jobs)
+    parser.add_argument("--repeats", type=int, default=9, help="of the fit and the command")
+    parser.add_argument("--windows", type=int, default=20)
+    parser.add_argument("--max-order", type=int, nargs=2, default=[4, 2])
+    parser.add_argument(
+        "--maxiter",
+        type=int,
+        nargs="+",
+        default=[1000, 50],
+        help="VARMAX's limits; its default of 50 stops before it converges",
+    )
+    args = parser.parse_args()
+    levels = jv.read(args.starts, args.mortgage, start="1989-01", end="2016-01") / [1000, 1]
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        levels.set_axis(["starts", "mortgage"], axis=1).to_csv(DATA)
+        measure(args)
 
 
 if __name__ == "__main__":
