@@ -2,23 +2,44 @@
 cmake_minimum_required(VERSION 3.18...3.31)
 project(jaxvarma LANGUAGES NONE)
 
+set(EXACT jaxvarma/_transport/exact)
+
+# pip hides the output of a build that succeeds. So the reason is also installed where the library
+# would be, and the package quotes it when it misses the kernel.
+function(go_without library reason)
+  message(WARNING "Building jaxvarma without ${library}.so: ${reason}")
+  file(WRITE "${CMAKE_BINARY_DIR}/${library}.txt" "${reason}")
+  install(FILES "${CMAKE_BINARY_DIR}/${library}.txt" DESTINATION ${EXACT})
+endfunction()
+
 include(CheckLanguage)
 check_language(CXX)
 if(NOT CMAKE_CXX_COMPILER)
-  message(WARNING "No C++ compiler: building jaxvarma without its coupling kernel.")
+  separate_arguments(asked NATIVE_COMMAND "$ENV{CXX}")
+  if(NOT asked)
+    set(asked c++ g++ clang++)
+  endif()
+  find_program(BROKEN_COMPILER NAMES ${asked})
+  if(BROKEN_COMPILER)
+    go_without(libcoupling "${BROKEN_COMPILER} cannot build a C++ program")
+  else()
+    go_without(libcoupling "no C++ compiler was found")
+  endif()
   return()
 endif()
 
 enable_language(CXX)
 set(CMAKE_CXX_STANDARD 17)
-include(CheckCXXSourceCompiles)
-check_cxx_source_compiles("
+file(WRITE "${CMAKE_BINARY_DIR}/probe.cc" "
   #include <optional>
   using Pair = double __attribute__((vector_size(16)));
-  int main() { Pair a = {}; a = a < 1 ? a : -a; return std::optional<int>(a[0]).value(); }"
-  COMPILER_SUITS_KERNEL)
+  int main() { Pair a = {}; a = a < 1 ? a : -a; return std::optional<int>(int(a[0])).value(); }")
+try_compile(COMPILER_SUITS_KERNEL "${CMAKE_BINARY_DIR}/probe" "${CMAKE_BINARY_DIR}/probe.cc"
+  OUTPUT_VARIABLE output)
 if(NOT COMPILER_SUITS_KERNEL)
-  message(WARNING "The coupling kernel needs GCC or Clang with C++17: building jaxvarma without it.")
+  string(REGEX MATCH "error[ :][^\n]*" complaint "${output}")
+  go_without(libcoupling
+    "${CMAKE_CXX_COMPILER} failed on C++17 with GNU vector extensions (${complaint})")
   return()
 endif()
 
@@ -30,7 +51,7 @@ if(NOT EXISTS "${JAXLIB_DIR}/include/xla/ffi/api/ffi.h")
   message(FATAL_ERROR "The kernel needs jaxlib's headers: install jaxlib for ${Python_EXECUTABLE}.")
 endif()
 
-file(GLOB SOURCES CONFIGURE_DEPENDS jaxvarma/_transport/exact/kernels/cpu/*.cc)
+file(GLOB SOURCES CONFIGURE_DEPENDS ${EXACT}/kernels/cpu/*.cc)
 add_library(coupling MODULE ${SOURCES})
 target_include_directories(coupling SYSTEM PRIVATE "${JAXLIB_DIR}/include")
 # Unfused arithmetic gives the same bits at every vector width.
@@ -38,4 +59,4 @@ target_compile_options(coupling PRIVATE -ffp-contract=off -Wno-psabi)
 # kernel.py loads it with ctypes, under one name on every system and for every Python.
 set_target_properties(coupling PROPERTIES
   PREFIX lib SUFFIX .so CXX_VISIBILITY_PRESET hidden UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-install(TARGETS coupling LIBRARY DESTINATION jaxvarma/_transport/exact)
+install(TARGETS coupling LIBRARY DESTINATION ${EXACT})

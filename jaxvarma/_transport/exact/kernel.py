@@ -81,6 +81,8 @@ def _load() -> ctypes.CDLL | None:
     # An editable install, or a checkout that shadows a plain one, keeps the library elsewhere.
     roots = [Path(jaxvarma.__file__).parents[1], *(Path(entry) for entry in sys.path if entry)]
     problem = "was not built"
+    for note in filter(os.path.isfile, (root / _LIBRARY.with_suffix(".txt") for root in roots)):
+        problem = f"was not built, because {note.read_text(errors='replace').strip()}"
     for path in filter(os.path.isfile, (root / _LIBRARY for root in roots)):
         try:
             library = ctypes.CDLL(str(path))
