@@ -16,16 +16,19 @@ DATA = Path(__file__).parents[1] / "examples/data/macro.csv"
 FLAGS = "--columns gdp,consumption,investment --log --diff --order 1"
 
 
-def seconds(python: str, method: str, cache: str) -> tuple[float, float]:
-    """The wall time and the CPU time of one run."""
+def clocks() -> np.ndarray:
+    """The wall time, and the CPU time of finished child processes."""
+    return np.array([time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])])
+
+
+def seconds(python: str, method: str, cache: str) -> np.ndarray:
+    """Both times of one run."""
     environment = {key: value for key, value in os.environ.items() if "_CACHE_" not in key}
     environment["JAX_COMPILATION_CACHE_DIR"] = cache
     words = [python, "-m", "jaxvarma", "fit", str(DATA), *FLAGS.split(), "--method", method]
-    started, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    started = clocks()
     subprocess.run(words, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - started, sum(
-        resource.getrusage(resource.RUSAGE_CHILDREN)[:2]
-    ) - used
+    return clocks() - started
 
 
 def main() -> None:
@@ -34,12 +37,10 @@ def main() -> None:
     parser.add_argument("--method", default="auto")
     parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
-    rounds: dict[str, list[list[float]]] = {python: [] for python in args.pythons}
+    rounds: dict[str, list[np.ndarray]] = {python: [] for python in args.pythons}
     for python in args.pythons * args.repeats:
         with tempfile.TemporaryDirectory() as cache:
-            rounds[python].append(
-                [t for _ in range(2) for t in seconds(python, args.method, cache)]
-            )
+            rounds[python].append(np.ravel([seconds(python, args.method, cache) for _ in range(2)]))
     heading("Median seconds", "Python, JAX", "Empty cache", "CPU", "Warm cache", "CPU")
     for python, times in rounds.items():
         script = "import sys, jax; print(sys.version.split()[0], jax.__version__, sep=', ', end='')"
