@@ -2,20 +2,32 @@
 
 import dataclasses
 import itertools
-from typing import TYPE_CHECKING, Any
+import warnings
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jaxvarma._base.arguments import check_choice
 from jaxvarma._base.catalogue import CRITERIA
-from jaxvarma._data.observations import Observations, observe
-from jaxvarma._fitting.fitted import information_criteria, model_name
+from jaxvarma._base.limits import MAX_PARAMETERS, check_parameters
+from jaxvarma._data.observations import DATA_OPTIONS, Observations, observe
+from jaxvarma._data.terms import frequency_of
+from jaxvarma._data.transforms import Codes, Differences, Logs
+from jaxvarma._fitting.candidates import autoregressions, with_moving_averages
+from jaxvarma._fitting.fitted import model_name
+from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._output.summary import aligned, wrapped
 
-if TYPE_CHECKING:
-    from jaxvarma._fitting.problem import Problem
-
+# A cycle and at least a lag more, so that a seasonal lag is not the cap; a quarter of weeks.
+_LAGS_BY_FREQUENCY = {
+    "quarterly": 8,
+    "monthly": 13,
+    "weekly": 14,
+    "daily": 14,
+    "trading days": 10,
+    "hourly": 25,
+}
+_LARGEST_VARMA = (4, 2)
 _RESIDUALS_PER_REGRESSOR = 3
 # With more series an unrestricted MA part is slow to fit, and seldom identified.
 _MOST_SERIES_FOR_MA = 4
@@ -29,7 +41,7 @@ class OrderSelection:
         table: Columns "aic", "bic", "hqic" and "status", with a row per (p, q). Only candidates
             whose status is "ok" can be chosen.
         criterion: The one that decides `order`.
-        max_order: The largest order tried, after any cap by the sample size.
+        max_order: The largest p and the largest q tried, after any cap by the sample size.
         nobs: The number of residuals, the same for every candidate.
     """
 
@@ -37,6 +49,7 @@ class OrderSelection:
     criterion: str
     max_order: tuple[int, int]
     nobs: int
+    _has_room: bool = True
 
     @property
     def order(self) -> tuple[int, int]:
@@ -50,6 +63,23 @@ class OrderSelection:
         best = {name: eligible[name].idxmin() for name in CRITERIA}
         return {name: (int(p), int(q)) for name, (p, q) in best.items()}
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence if the search stopped at the order chosen, so that a longer may be better."""
+        (p, q), tried = self.order, self.table.index
+        beyond = [(p + 1, q)] * (self.max_order[0] > 0 or not q) + [(p, q + 1)] * (q > 0)
+        if all(order in tried for order in beyond):
+            return ()
+        remedy = (
+            "Raise --max-order (max_order=) to find out."
+            if self._has_room
+            else "These data support no longer search: add rows, or fit fewer series."
+        )
+        return (
+            f"{self.criterion.upper()} selects a {model_name(self.order)}, at the cap of the "
+            f"search, so a longer model may be better. {remedy}",
+        )
+
     def __repr__(self) -> str:
         chosen, rows = self.selected_orders, [["p,q", *(f"{c.upper()} " for c in CRITERIA), ""]]
         for order, row in self.table.iterrows():
@@ -60,7 +90,7 @@ class OrderSelection:
             f"{self.criterion.upper()} selects a {model_name(self.order)} among the orders up to "
             f"{self.max_order}, by Gaussian QMLE on the last {self.nobs:,} rows."
         )
-        return f"{aligned(rows)}\n{wrapped(verdict)}"
+        return "\n".join([aligned(rows), *map(wrapped, [verdict, *self.warnings])])
 
 
 def select_order(
@@ -68,71 +98,98 @@ def select_order(
     max_order: int | tuple[int, int] | None = None,
     *,
     criterion: str = "bic",
-    log: bool = False,
-    diff: int = 0,
+    log: Logs = False,
+    diff: Differences = 0,
+    codes: Codes = False,
+    trend: bool = False,
+    seasonal: bool | int = False,
+    missing: str = "raise",
+    exclude: Any = None,
     intercept: bool = True,
     exog: Any = None,
     progress: bool = True,
 ) -> OrderSelection:
-    """Fit every order up to `max_order` by Gaussian QMLE, on one sample and with one compilation.
+    """Fit every order up to `max_order` on the same rows: by least squares, or Gaussian QMLE.
 
     A candidate that fails, or whose MA root ends on the unit circle, is listed but never chosen:
-    there the conditional likelihood is spuriously high.
+    there the conditional likelihood is spuriously high. The keywords after `criterion` are those
+    of `fit`.
 
     Args:
         data: As in `fit`.
-        max_order: The largest (p, q), or p for VARs alone. By default (4, 2), and (4, 0) for more
-            than four series. It is lowered until each regressor has three residuals.
+        max_order: The largest (p, q), or p for VARs alone. By default, VARs long enough to see a
+            season (13 lags of monthly data, 8 of quarterly, 4 without dates) and, for up to four
+            series, VARMAs up to (4, 2). It is lowered until each regressor has three residuals.
         criterion: "aic", "bic" or "hqic".
-        log: As in `fit`.
-        diff: As in `fit`.
-        intercept: As in `fit`.
-        exog: As in `fit`.
-        progress: As in `fit`.
-    """
-    check_choice(criterion, "criterion", CRITERIA)
-    observations = observe(data, exog, log=log, diff=diff)
-    from jaxvarma._estimation.estimate import Status
-    from jaxvarma._fitting.dispatch import specify
-    from jaxvarma._fitting.fit_once import prepare_step
-    from jaxvarma._fitting.runtime.waiting import Progress
 
-    largest = _largest_problem(observations, max_order, bool(intercept))
-    (most_p, most_q), d = largest.order, len(observations.names)
-    orders, rows = list(itertools.product(range(most_p + 1), range(most_q + 1))), []
-    with Progress("", progress) as waiting:
-        for done, (p, q) in enumerate(orders):
-            waiting.label = f"Selecting the order, candidate {done + 1} of {len(orders)}"
-            # A mask is data, so every candidate runs the program of the largest.
-            lags = np.r_[np.arange(most_p) < p, np.arange(most_q) < q]
-            mask = lags[:, None, None] & np.ones((d, d), bool)
-            sample = dataclasses.replace(largest, mask=mask).sample()
-            step = specify("qmle", sample)
-            found = prepare_step(step, sample).run(waiting, step, sample, None)
-            residuals, criteria = np.asarray(found.residuals), dict.fromkeys(CRITERIA, np.nan)
-            if np.isfinite(residuals).all():
-                criteria = information_criteria(residuals, d * largest.regressors - (~mask).sum())
-            rows.append({**criteria, "status": Status(int(found.status)).name.lower()})
-    table = pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(orders, names=["p", "q"]))
+    Warns:
+        FitWarning: If the order chosen is the largest tried.
+    """
+    given = dict(locals())
+    check_choice(criterion, "criterion", CRITERIA)
+    observations = observe(data, exog, **{name: given[name] for name in DATA_OPTIONS})
+    selection = choose_order(observations, max_order, criterion, bool(intercept), progress)
+    for message in selection.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return selection
+
+
+def choose_order(
+    data: Observations,
+    max_order: Any,
+    criterion: str,
+    intercept: bool,
+    progress: bool,
+    *,
+    fits_ma: bool = True,
+) -> OrderSelection:
+    """`select_order` on checked data, without warnings; VARs alone unless the method `fits_ma`."""
+    d = len(data.names)
+    if max_order is None:
+        p = _LAGS_BY_FREQUENCY.get(frequency_of(data.index), _LARGEST_VARMA[0])
+        p = max(0, min(p, (MAX_PARAMETERS // d - len(data.exog_names) - intercept) // d))
+        p = _supported(data, (p, 0), intercept)[0]
+        q = _LARGEST_VARMA[1] * (fits_ma and d <= _MOST_SERIES_FOR_MA)
+        wanted = min(p, _LARGEST_VARMA[0]), q
+        mixed = _supported(data, wanted, intercept, held_back=p)
+    else:
+        from jaxvarma._process.model import as_order
+
+        wanted = as_order(max_order)
+        mixed = _supported(data, (wanted[0], wanted[1] * fits_ma), intercept)
+        p = mixed[0]
+    check_parameters(d * data.regressors(max((p, 0), mixed, key=sum), intercept))
+    if p + mixed[1]:
+        data.check_columns(intercept)
+    else:  # There may be too few rows for any model.
+        from jaxvarma._fitting.problem import pose
+
+        pose(data, 0, intercept)
+    live, found = data.live((p, 0)), dict(autoregressions(data, p, intercept))
+    if orders := list(itertools.product(range(mixed[0] + 1), range(1, mixed[1] + 1))):
+        found |= with_moving_averages(data, orders, live, intercept, progress)
+    index = pd.MultiIndex.from_tuples(found, names=["p", "q"])
+    table = pd.DataFrame(list(found.values()), index=index).sort_index()
     if not (table["status"] == "ok").any():
         raise ValueError(
             "No order could be fitted, not even (0, 0). Check for series that are constant or "
             "collinear after their first rows."
         )
-    return OrderSelection(table, criterion, largest.order, largest.rows)
+    longer = (p + 1, 0)
+    has_room = _supported(data, longer, intercept) == longer
+    has_room &= d * data.regressors(longer, intercept) <= MAX_PARAMETERS
+    return OrderSelection(table, criterion, (p, mixed[1]), int(live.sum()), has_room)
 
 
-def _largest_problem(data: Observations, max_order: Any, intercept: bool) -> "Problem":
-    from jaxvarma._fitting.problem import Problem
-    from jaxvarma._process.model import as_order
-
+def _supported(
+    data: Observations, order: tuple[int, int], intercept: bool, held_back: int = 0
+) -> tuple[int, int]:
+    """The order, lowered until each regressor has three residuals after `held_back` lags."""
     n, d = data.x.shape
-    default = (4, 2 if d <= _MOST_SERIES_FOR_MA else 0)
-    p, q = (min(lags, n) for lags in as_order(default if max_order is None else max_order))
-    # The mask only marks the problem as restricted, so that collinear lags fail one candidate.
-    problem = Problem(data, (p, q), intercept, mask=np.ones(0, bool))
-    while p + q and problem.rows < _RESIDUALS_PER_REGRESSOR * problem.regressors + d:
+    p, q = (min(lags, n // (_RESIDUALS_PER_REGRESSOR * d)) for lags in order)
+    while p + q:
+        needed = _RESIDUALS_PER_REGRESSOR * data.regressors((p, q), intercept) + d
+        if data.live((max(p, held_back), 0)).sum() >= needed:
+            break
         p, q = (p - 1, q) if p > 2 * q else (p, q - 1)
-        problem = dataclasses.replace(problem, order=(p, q))
-    problem.check()
-    return problem
+    return p, q

@@ -2,16 +2,14 @@
 
 import argparse
 import functools
-import sys
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxvarma._api.fit import fit
-from jaxvarma._api.order_selection import select_order
+from jaxvarma._api.order_selection import choose_order
 from jaxvarma._api.results import Results
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.catalogue import METHODS, OPTIONS
@@ -19,8 +17,7 @@ from jaxvarma._base.limits import MAX_STEPS, check_parameters
 from jaxvarma._cli.data import read_beside, read_data
 from jaxvarma._cli.report import Report
 from jaxvarma._data.calendar import future_index
-from jaxvarma._data.observations import Observations, observe
-from jaxvarma._data.reading import read
+from jaxvarma._data.observations import Observations
 from jaxvarma._fitting.fitted import lag_names
 from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.hypotheses import HypothesisTest
@@ -68,11 +65,9 @@ def _read_future(arguments: argparse.Namespace, data: Observations) -> np.ndarra
 
 
 def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:
-    largest = arguments.max_order
-    if not (METHODS[arguments.method].fits_ma and METHODS[arguments.start].fits_ma):
-        largest = (largest[0] if largest else 4, 0)
-    options: dict[str, Any] = {"criterion": arguments.criterion} if arguments.criterion else {}
-    selection = select_order(data, largest, intercept=arguments.intercept, **options)
+    fits_ma = METHODS[arguments.method].fits_ma and METHODS[arguments.start].fits_ma
+    search = arguments.max_order, arguments.criterion or "bic", arguments.intercept
+    selection = choose_order(data, *search, progress=True, fits_ma=fits_ma)
     report.selection(selection)
     return selection.order
 

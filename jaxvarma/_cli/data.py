@@ -80,7 +80,7 @@ def read_data(arguments: argparse.Namespace) -> "Observations":
         exog = list(frame.columns[len(columns) :])
     print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
     series = [name for name in frame.columns if name not in exog]
-    # --columns also takes positions and other cases, and the later flags may spell them alike.
+    # --columns ignores case, and the later flags may spell them alike.
     spelled = dict(zip(columns or series, series, strict=False))
     form = {name: getattr(arguments, name) for name in DATA_OPTIONS}
     form |= {flag: _times_named(form[flag], series, spelled) for flag in ("log", "diff")}

@@ -12,13 +12,20 @@ from jaxvarma._cli import data, values
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the files and the flags."""
     parser.usage = "%(prog)s FILE [FILE ...] [options]"
-    parser.epilog = ("example: jaxvarma fit examples/data/macro.csv --columns gdp,cpi,rate --log gdp,cpi "
-"--diff gdp,cpi --method auto")
+    parser.epilog = (
+        "example: jaxvarma fit examples/data/macro.csv --columns gdp,cpi,rate --log gdp,cpi "
+        "--diff gdp,cpi --method auto"
+    )
     data.add_arguments(parser)
 
     add = parser.add_argument_group("model").add_argument
     add("--order", type=values.order, metavar="P,Q", help="AR and MA lags (default: selected)")
-    add("--max-order", type=values.order, metavar="P,Q", help="the largest to select (default: by frequency)")
+    add(
+        "--max-order",
+        type=values.order,
+        metavar="P,Q",
+        help="the largest to select (default: by frequency)",
+    )
     add("--criterion", choices=CRITERIA, help="that selects the order (default: bic)")
     add(
         "--zero",
@@ -38,10 +45,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--irf", type=values.count, metavar="STEPS", help="impulse responses")
     add("--orthogonal", action="store_true", help="to Cholesky shocks")
     add("--cumulative", action="store_true", help="summed over horizons")
-    add("--fevd", type=values.count, metavar="STEPS", help="the forecast error variance decomposition")
+    add(
+        "--fevd",
+        type=values.count,
+        metavar="STEPS",
+        help="the forecast error variance decomposition",
+    )
     add("--forecast", type=values.count, metavar="STEPS", help="forecasts, in the original levels")
     add("--future", metavar="FILE", help="the exogenous regressors in the periods forecast")
-    add("--alpha", type=values.probability, default=0.05, help="what intervals leave out (default: 0.05)")
+    add(
+        "--alpha",
+        type=values.probability,
+        default=0.05,
+        help="what intervals leave out (default: 0.05)",
+    )
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of text")

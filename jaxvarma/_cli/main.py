@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from jaxvarma import __version__
 from jaxvarma._cli import fit, study, values
-from jaxvarma._cli.cache import use_compilation_cache
+from jaxvarma._cli.cache import mend_cache_faults, use_compilation_cache
 
 _MAY_STAND_ALONE = ("--log", "--diff", "--seasonal", "--shrink")
 _FILE_ENDING = re.compile(r"\.(csv|tsv|txt|dat|prn|xls[xm]?|gz|zip|parquet|dta)$", re.IGNORECASE)
@@ -83,7 +83,7 @@ def _prepare_process() -> None:
 def _run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        mend_cache_faults()
         try:
             status = arguments.run(arguments)
             sys.stdout.flush()

@@ -60,6 +60,7 @@ class Report:
         """The criteria of every candidate order."""
         table = selection.table.reset_index()
         self._document["selection"] = table.to_dict("records")
+        self._document["selection_warnings"] = selection.warnings
         self._print(repr(selection))
         self._table("selection", table)
 

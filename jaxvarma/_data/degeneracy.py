@@ -22,12 +22,16 @@ def check_variation(table: np.ndarray, names: Sequence[str], when: str = "") -> 
             )
 
 
-def check_independence(table: np.ndarray, names: Sequence[str], *, centre: bool) -> None:
-    """Refuse the first column that is a linear combination of those before it."""
-    table = table - table.mean(axis=0) * centre
+def dependent_columns(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which columns the earlier ones explain, and the triangular factor at unit lengths."""
     lengths = np.linalg.norm(table, axis=0)
     triangle = np.asarray(np.linalg.qr(table / np.where(lengths > 0, lengths, 1), mode="r"))
-    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
+    return np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR), triangle
+
+
+def check_independence(table: np.ndarray, names: Sequence[str], *, centre: bool) -> None:
+    """Refuse the first column that is a linear combination of those before it."""
+    dependent, triangle = dependent_columns(table - table.mean(axis=0) * centre)
     if not len(dependent):
         return
     column = dependent[0]

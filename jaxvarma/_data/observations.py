@@ -107,6 +107,10 @@ class Observations:
         has_lags = gaps[p:-1] == gaps[: max(len(self.x) - p, 0)]
         return self.complete[p:] & (np.logical_or.accumulate(has_lags) if q else has_lags)
 
+    def regressors(self, order: tuple[int, int], intercept: bool) -> int:
+        """The number of coefficients in one equation, restricted ones included."""
+        return sum(order) * len(self.names) + len(self.exog_names) + intercept
+
     def history(self, order: tuple[int, int]) -> np.ndarray:
         """`x` for a forecast to continue. A VAR continues from excluded values as they are.
 
@@ -240,7 +244,7 @@ def _assemble(
     _check_domain(levels, frame, form.transforms, excluded)
     whole = ~np.isnan(levels).any(axis=1)
     if not (whole & ~excluded).any():
-        raise ValueError("Every row is excluded or lacks a value. Exclude less, or fit fewer series.")
+        raise ValueError("Every row is excluded or lacks a value. Exclude less, or drop a series.")
     stop = int(np.flatnonzero(whole)[-1]) + 1
     lacking = (~whole | np.isnan(exog).any(axis=1)) & ~excluded
     if excluded.any():

@@ -79,7 +79,9 @@ def choose_terms(index: pd.Index, trend: Any, seasonal: Any, intercept: bool) ->
         if frequency in ("trading days", "hourly"):  # A rare opening is no season.
             found = found[counts > counts.max() / 4]
         elif len(found) < CYCLES[frequency][0]:
-            raise ValueError("The data do not cover every season. Leave out --seasonal (seasonal=).")
+            raise ValueError(
+                "The data do not cover every season. Leave out --seasonal (seasonal=)."
+            )
         return Terms(bool(trend), tuple(found[intercept:].tolist()), frequency)
     if period is None:
         cause = f"These dates ({frequency}) have no seasons" if frequency else "There are no dates"

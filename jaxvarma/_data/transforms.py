@@ -52,7 +52,7 @@ class Transforms:
         return int(self.differences.max())
 
     def stages(self, levels: np.ndarray) -> list[np.ndarray]:
-        """The series after any logarithm and at most 0, 1, … `lost` differences, a row shorter each.
+        """After any logarithm, and at most 0, 1, … `lost` differences; each is a row shorter.
 
         A value that needs a missing one, or that has no logarithm or growth rate, is NaN.
         """

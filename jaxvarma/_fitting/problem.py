@@ -53,7 +53,7 @@ class Problem:
     @property
     def regressors(self) -> int:
         """The number of coefficients in one equation, restricted ones included."""
-        return sum(self.order) * len(self.data.names) + len(self.data.exog_names) + self.intercept
+        return self.data.regressors(self.order, self.intercept)
 
     def check(self) -> None:
         """Refuse a model too large for the limits or the sample, and degenerate columns."""
