@@ -80,10 +80,8 @@ def read_data(arguments: argparse.Namespace) -> "Observations":
         exog = list(frame.columns[len(columns) :])
     print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
     series = [name for name in frame.columns if name not in exog]
-    # --columns ignores case, and the later flags may spell them alike.
-    spelled = dict(zip(columns or series, series, strict=False))
     form = {name: getattr(arguments, name) for name in DATA_OPTIONS}
-    form |= {flag: _times_named(form[flag], series, spelled) for flag in ("log", "diff")}
+    form |= {flag: _times_named(form[flag], series) for flag in ("log", "diff")}
     if max(form["diff"].values(), default=0) > 2:
         raise ValueError("--diff may be given at most twice for a series.")
     return observe(frame, exog or None, **form, tidy=True)
@@ -99,10 +97,9 @@ def read_beside(arguments: argparse.Namespace, path: str, columns: Any) -> "pd.D
     return frame
 
 
-def _times_named(
-    uses: list[Any] | None, series: list[str], spelled: dict[str, str]
-) -> dict[str, int]:
+def _times_named(uses: list[Any] | None, series: list[str]) -> dict[str, int]:
     """How often each series is named by the uses of a flag. Alone, a flag names them all."""
     named = [name for use in uses or () for name in (series if use is True else use)]
-    named = [name if name in series else spelled.get(name, name) for name in named]
+    spelled = {name.casefold(): name for name in series}  # As in --columns.
+    named = [name if name in series else spelled.get(name.casefold(), name) for name in named]
     return {name: named.count(name) for name in named}
