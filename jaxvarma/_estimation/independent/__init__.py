@@ -1,0 +1,1 @@
+"""Independent shocks: an impact matrix from the shape of the residuals alone."""

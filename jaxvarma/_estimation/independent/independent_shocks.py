@@ -1,0 +1,144 @@
+"""The impact matrix of independent, non-Gaussian shocks, by Newton's method on learned scores."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxvarma._base.arrays import as_rows, full_precision
+from jaxvarma._estimation.estimate import Status, first_failure, is_fatal
+from jaxvarma._estimation.independent.marginal_score import Learned, learn_score
+from jaxvarma._estimation.independent.rotation import arrangement, least_gaussian
+from jaxvarma._estimation.linear import inverse, inverse_root, is_positive_definite, pin
+
+FEWEST_ROWS = 30
+_MAX_STEPS = 200
+_LONGEST_STEP = 0.2
+# The search ends at a step of this over √n, a small fraction of a standard error.
+_TOLERANCE = 1e-3
+# Two Gaussian shocks leave Newton's equations singular.
+_LEAST_DETERMINANT = 0.02
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class IndependentShocks:
+    """Residuals written as their mean plus `shocks @ impact.T`, as a pytree.
+
+    Attributes:
+        impact: Shape (d, d): column j is the effect of shock j on each series.
+        cov: The covariance of `impact.ravel()`, shape (d², d²).
+        shocks: Shape (n, d), each of mean 0 and variance 1.
+        status: A `Status` code.
+    """
+
+    impact: jax.Array
+    cov: jax.Array
+    shocks: jax.Array
+    status: jax.Array
+
+    @property
+    def stderr(self) -> jax.Array:
+        """The standard errors of `impact`."""
+        return (self.cov.diagonal(axis1=-2, axis2=-1) ** 0.5).reshape(self.impact.shape)
+
+
+def independent_shocks(residuals: ArrayLike) -> IndependentShocks:
+    """Unmix residuals into independent shocks, at most one of which may be Gaussian.
+
+    Shock j is the one that belongs to series j, and raises it: the shock and series with the
+    largest share of variance on impact are paired first, then the largest of the rest, and so on.
+    Works under `jit` and `vmap`.
+
+    Args:
+        residuals: Shape (n, d).
+    """
+    z = as_rows(residuals, "residuals")
+    if len(z) < (needed := max(FEWEST_ROWS, z.shape[1] + 2)):
+        raise ValueError(
+            f"Learning the shape of {z.shape[1]} shocks needs at least {needed} rows, not {len(z)}."
+        )
+    return _unmix(z)
+
+
+class _Search(NamedTuple):
+    unmixing: jax.Array
+    move: jax.Array
+    rates: jax.Array
+    steps: jax.Array
+
+
+@jax.jit
+@full_precision
+def _unmix(z: jax.Array) -> IndependentShocks:
+    (n, d), centred = z.shape, z - z.mean(axis=0)
+    units = jnp.abs(centred).mean(axis=0)
+    centred = centred / units
+    sigma = centred.T @ centred / n
+    whitening = inverse_root(sigma).T
+
+    def unfinished(search: _Search) -> jax.Array:
+        moving = jnp.abs(search.rates * search.move).max() > _TOLERANCE / n**0.5
+        return (search.steps == 0) | moving & (search.steps < _MAX_STEPS)
+
+    def advance(search: _Search) -> _Search:
+        unmixing = search.unmixing - search.unmixing @ (search.rates * search.move).T
+        unmixing = unmixing / (centred @ unmixing).std(axis=0)
+        move = _newton_move(centred @ unmixing)
+        # The scores move with the shocks, so a pair can overshoot. Then it takes shorter steps.
+        agreement = move * search.move + (move * search.move).T
+        rates = jnp.where(agreement < 0, search.rates / 2, jnp.minimum(1.2 * search.rates, 1))
+        return _Search(unmixing, move, rates, search.steps + 1)
+
+    start, still = whitening @ least_gaussian(centred @ whitening), jnp.zeros_like(sigma)
+    last = jax.lax.while_loop(unfinished, advance, _Search(start, still, still + 1, jnp.int32(0)))
+    impact, e = inverse(last.unmixing).T, centred @ last.unmixing
+    signed = arrangement(impact)
+    terms = (impact @ _influences(e) @ signed * units[:, None]).reshape(n, d * d) / n
+    cov = terms.T @ terms
+    status = first_failure(
+        (~jnp.isfinite(units).all(), Status.NON_FINITE),
+        (~is_positive_definite(sigma), Status.SINGULAR),
+        (~jnp.isfinite(impact).all(), Status.NON_FINITE),
+        (last.steps >= _MAX_STEPS, Status.NOT_CONVERGED),
+    )
+    found = impact @ signed * units[:, None], cov, e @ signed
+    impact, cov, shocks = (jnp.where(is_fatal(status), jnp.nan, part) for part in found)
+    return IndependentShocks(impact, cov, shocks, status)
+
+
+def _newton_move(e: jax.Array) -> jax.Array:
+    """The E of the next impact matrix B (I + E), from each pair's own two equations."""
+    n, d = e.shape
+    scores = _learn_scores(e)
+    slopes, moments = scores.slope.T @ e**2 / n, scores.value.T @ e / n
+    determinant = jnp.maximum(slopes * slopes.T - 1, _LEAST_DETERMINANT)
+    move = jnp.where(np.eye(d, dtype=bool), 0, (slopes.T * moments - moments.T) / determinant)
+    return move * jnp.minimum(1, _LONGEST_STEP / jnp.abs(move).max())
+
+
+def _influences(e: jax.Array) -> jax.Array:
+    """Shape (n, d, d): each row's term in the error E of an impact matrix B (I + E).
+
+    The equations are mean φ_i(e_i) e_j = 0. Their slope is flatter than that of fixed scores,
+    since the scores follow the shocks and look sharper on the points that they were fitted to.
+    Without these two corrections, 95% intervals cover 0.88 under t₅.
+    """
+    n, d = e.shape
+    scores, linear = jax.linearize(_learn_scores, e)
+    identity, mixed = jnp.eye(d, dtype=e.dtype), ~np.eye(d, dtype=bool).ravel()
+    bends = jax.lax.map(lambda e_k: linear(jnp.tile(e_k[:, None], d)).value.T @ e / n, e.T)
+    optimism = (scores.slope - scores.left_out_slope).mean(axis=0)
+    own = bends.transpose(1, 2, 0) - optimism[:, None, None] * identity
+    slope = own[:, :, None] * identity[:, None, :, None]
+    slope += identity[:, None, None] * identity[:, :, None]
+    moments = (scores.left_out_value[:, :, None] * e[:, None]).reshape(n, -1) * mixed
+    mixing = moments @ inverse(pin(slope.reshape(d * d, -1), jnp.asarray(mixed))).T
+    return mixing.reshape(n, d, d) + identity * (e[:, None] ** 2 - 1) / 2
+
+
+def _learn_scores(e: jax.Array) -> Learned:
+    return jax.vmap(learn_score, 1, 1)(e)
