@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxvarma._base.limits import check_rows
 
+FIRST_YEAR, LAST_YEAR = 1500, 2200  # Other numbers are not taken for years.
 # Markets close for up to two weeks around the lunar new year.
 _LONGEST_CLOSURE_DAYS = 15
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
@@ -195,6 +196,24 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
         if step > 0 and share == 1:
             return pd.Index(labels[-1] + step * ahead, name=index.name)
     return pd.RangeIndex(1, steps + 1, name="step")
+
+
+def has_dates(index: pd.Index) -> bool:
+    """Whether the labels are dates or periods."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The dates that the labels of rows stand for: dates, periods, or whole years under a name."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    whole = pd.api.types.is_integer_dtype(index.dtype) and len(index) and not index.hasnans
+    if whole and index.name and index.min() >= FIRST_YEAR and index.max() <= LAST_YEAR:
+        years = (index.to_numpy(np.int64) - 1970).astype("datetime64[Y]")
+        return pd.DatetimeIndex(years.astype("datetime64[us]"), name=index.name)
+    return None
 
 
 def with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

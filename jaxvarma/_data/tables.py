@@ -1,5 +1,6 @@
 """The user's arrays and frames as tables of numbers, with their rows matched."""
 
+import numbers
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.limits import check_rows, check_series
-from jaxvarma._data.calendar import KEEP_GAPS, date_text, without_holes
-from jaxvarma._data.reading import index_frame
+from jaxvarma._data.calendar import KEEP_GAPS, date_text, dates_of, has_dates, without_holes
+from jaxvarma._data.matching import on_dates
+from jaxvarma._data.reading.foreign import to_pandas
+from jaxvarma._data.reading.frames import REVERSED, index_frame, index_regressors, without_code_row
 
 
 def line_up(
@@ -20,39 +23,42 @@ def line_up(
 
     With `gaps`, a date that the calendar calls for and a table lacks gets a row of NaN.
     """
-    frame = as_frame(data, "data", "y")
+    data = to_pandas(data)
+    frame = without_code_row(as_frame(data, "data", "y"))
     _check_size(*frame.shape)
     own = _named_columns(exog, frame)
     regressors = frame[own] if own or exog is None else as_frame(exog, "exog", "x")
-    given = len(frame)
     check_series(regressors.shape[1], "exog")
     frame, notes = frame.drop(columns=own), list[str]()
     if isinstance(data, pd.DataFrame | pd.Series) and not tidy:
         frame, notes = index_frame(frame, gaps=gaps)
-    present = frame.index
-    if gaps and len(dates := without_holes(present)) > given:
-        notes.append(f"Added empty rows for absent dates: {len(dates) - given:,}.")
-        frame = frame.reindex(dates)
     if not frame.shape[1]:
         raise ValueError(" ".join(["The data have no series left to fit.", *notes]))
-    if has_dates(regressors.index) and has_dates(frame.index):
-        regressors = on_dates(regressors, frame.index, gaps)
-    elif len(regressors) != given:
-        raise ValueError(
-            f"exog has {len(regressors)} rows and the data have {given}: give one row per "
-            "period, before any differencing."
-        )
+    dated, given = dates_of(frame.index) is not None, regressors.columns
+    if own or exog is None:
+        regressors = regressors.reset_index(drop=True)
     else:
-        if any(note.startswith("Reversed") for note in notes):
-            regressors = regressors.iloc[::-1]
-        if len(frame) > given:
-            regressors = regressors.set_axis(present).reindex(frame.index)
+        numeric = regressors.select_dtypes("number").columns
+        regressors = index_regressors(regressors, () if dated else numeric)
+        notes += [
+            f"Took {name!r} for the dates of exog." for name in given.drop(regressors.columns)
+        ]
+    index = _filled(frame.index) if gaps else frame.index
+    if dated and dates_of(regressors.index) is not None:
+        regressors = on_dates(regressors, index, gaps=gaps)
+    else:
+        regressors = _by_position(regressors, frame, REVERSED in notes)
+    if len(index) > len(frame):
+        notes.append(f"Added empty rows for absent dates: {len(index) - len(frame):,}.")
+        frame, regressors = frame.reindex(index), regressors.reindex(index)
     _refuse_twins((*frame.columns, *regressors.columns))
     return frame, regressors, notes
 
 
-def future_rows(exog: Any, names: Sequence[str], index: pd.Index) -> np.ndarray:
-    """The checked regressors for the periods in `index`, shape (steps, e)."""
+def future_rows(
+    exog: Any, names: Sequence[str], index: pd.Index, past: pd.Index | None = None
+) -> np.ndarray:
+    """The checked regressors for the periods in `index`, which follow `past`: shape (steps, e)."""
     names, steps = list(names), len(index)
     if not names:
         if exog is not None:
@@ -61,13 +67,15 @@ def future_rows(exog: Any, names: Sequence[str], index: pd.Index) -> np.ndarray:
     wanted = f"the next {steps} values of {', '.join(names)}"
     if exog is None:
         raise ValueError(f"A forecast needs {wanted}: pass them as exog= (--future).")
-    frame = as_frame(exog, "exog", "x")
+    exog = to_pandas(exog)
+    frame = index_regressors(as_frame(exog, "exog", "x"), names)
     if set(names) <= set(frame.columns):
         frame = frame[names]
     elif isinstance(exog, pd.DataFrame):
         raise ValueError(f"exog has the columns {', '.join(frame.columns)}, not {wanted}.")
-    if has_dates(frame.index) and has_dates(index):
-        frame = on_dates(frame, index)
+    if dates_of(frame.index) is not None:
+        dated = dates_of(index) is not None
+        frame = on_dates(frame, index, past=past) if dated else frame.sort_index()
     if frame.shape != (steps, len(names)):
         raise ValueError(f"exog must hold {wanted}: shape {steps, len(names)}, not {frame.shape}.")
     return as_numbers(frame, "The future exogenous regressors")
@@ -77,6 +85,7 @@ def as_frame(table: Any, argument: str, prefix: str) -> pd.DataFrame:
     """A frame with distinct text names; unnamed columns become `prefix`1, `prefix`2, …"""
     if isinstance(table, str | os.PathLike):
         raise TypeError(f"{argument} must hold numbers. To use a file, pass jaxvarma.read(path).")
+    table = to_pandas(table)
     if isinstance(table, pd.Series):
         table = table.to_frame()
     elif not isinstance(table, pd.DataFrame):
@@ -117,30 +126,42 @@ def as_numbers(frame: pd.DataFrame, subject: str, gaps: bool = False) -> np.ndar
     return values
 
 
-def on_dates(regressors: pd.DataFrame, dates: pd.Index, gaps: bool = False) -> pd.DataFrame:
-    """The rows for the given dates, all of which must be there, once."""
-    if regressors.index.has_duplicates:
-        repeated = regressors.index[regressors.index.duplicated()][0]
-        raise ValueError(f"exog repeats the date {date_text(repeated)}. Keep one row for each.")
-    absent = dates[~dates.isin(regressors.index)]
-    if len(absent) and (not gaps or len(absent) == len(dates)):
+def series_position(series: object, names: Sequence[str]) -> int:
+    """Where a series is, given its name or, unless the names are numbers, its position from 0."""
+    is_whole = isinstance(series, numbers.Integral) and not isinstance(series, bool)
+    if (is_whole or isinstance(series, str)) and str(series) in names:
+        return names.index(str(series))
+    numbered = any(name.lstrip("-").isdecimal() for name in names)
+    if is_whole and not numbered and series in range(len(names)):
+        return int(str(series))
+    position = "" if numbered else f", or a position from 0 to {len(names) - 1}"
+    raise ValueError(f"There is no series {series!r}. Use one of {', '.join(names)}{position}.")
+
+
+def _by_position(regressors: pd.DataFrame, frame: pd.DataFrame, reverse: bool) -> pd.DataFrame:
+    """Regressors in the order of the data as given, when one of the two has no dates."""
+    own, index = regressors.index, frame.index
+    if own.name and own.name == index.name and own.is_unique and index.isin(own).all():
+        return regressors.loc[index]  # Both are labelled by one counter.
+    if len(regressors) != len(frame):
         raise ValueError(
-            f"exog has no row for {date_text(absent[0])}. Add it, or pass an array to match the "
-            "rows by position."
+            f"exog has {len(regressors)} rows and the data have {len(frame)}: give one row per "
+            "period, before any differencing."
         )
-    return regressors.reindex(dates)
+    regressors = regressors.iloc[::-1] if reverse else regressors
+    if (dates := dates_of(regressors.index)) is not None and not dates.is_monotonic_increasing:
+        raise ValueError(
+            "exog does not run from its oldest date to its newest, and the data have no dates to "
+            "match it by. Give the data their dates, or sort both with the oldest row first."
+        )
+    return regressors.set_axis(index)
 
 
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The dates that the labels of rows stand for, if any."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    return index if isinstance(index, pd.DatetimeIndex) else None
-
-
-def has_dates(index: pd.Index) -> bool:
-    """Whether the labels are dates or periods."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+def _filled(index: pd.Index) -> pd.Index:
+    """The labels, with those that their calendar lacks."""
+    if has_dates(index) or (dates := dates_of(index)) is None:
+        return without_holes(index)
+    return without_holes(dates).year.astype(np.int64).rename(index.name)
 
 
 def _as_matrix(table: Any, argument: str) -> np.ndarray:

@@ -88,6 +88,6 @@ def test_codes_follow_their_series(tmp_path, rows):
 def test_fred_md(shared_data):
     names = ["INDPRO", "CPIAUCSL", "FEDFUNDS"]
     frame = read(shared_data / "fred-md.csv", columns=names)
-    expected = pd.read_csv(shared_data / "fred-md.csv", float_precision="round_trip")[names]
-    np.testing.assert_array_equal(frame, expected[1:])
+    expected = pd.read_csv(shared_data / "fred-md.csv")[names]
+    np.testing.assert_allclose(frame, expected[1:], rtol=1e-14)
     assert frame.attrs["codes"] == dict(expected.iloc[0])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.limits import MAX_FILE_BYTES, check_file_size
+from jaxvarma._data.reading.columns import Column, holds_date_text
 from jaxvarma._data.reading.layout import Table, find_table
 from jaxvarma._data.reading.numbers import (
     evident_mark,
@@ -20,7 +21,7 @@ from jaxvarma._data.reading.numbers import (
     transformation_codes,
 )
 from jaxvarma._data.reading.options import Options
-from jaxvarma._data.reading.roles import Column, Roles, assign_roles, holds_date_text
+from jaxvarma._data.reading.roles import Roles, assign_roles
 from jaxvarma._data.reading.text import SEPARATORS, decode, split
 from jaxvarma._data.reading.workbook import read_workbook
 

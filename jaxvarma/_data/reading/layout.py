@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxvarma._base.limits import MAX_SERIES, check_rows, check_series
+from jaxvarma._data.reading.columns import names_time
 from jaxvarma._data.reading.numbers import is_missing, is_number, parse_number
-from jaxvarma._data.reading.roles import names_time
 from jaxvarma._data.reading.spellings import spell
 
 # The header must lie within this many rows of the top.

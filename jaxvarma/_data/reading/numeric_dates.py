@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jaxvarma._data.calendar import find_calendar
+from jaxvarma._data.calendar import FIRST_YEAR, LAST_YEAR, find_calendar
 from jaxvarma._data.reading.spellings import assemble
 
-_FIRST_YEAR, _LAST_YEAR = 1500, 2200
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 
 
@@ -25,7 +24,7 @@ def dates_from_numbers(values: np.ndarray, named: bool) -> pd.DatetimeIndex | No
     middle = np.median(known)
 
     def digits(count: int) -> bool:
-        return bool(_FIRST_YEAR <= middle / 10 ** (count - 4) <= _LAST_YEAR)
+        return bool(FIRST_YEAR <= middle / 10 ** (count - 4) <= LAST_YEAR)
 
     # So many distinct, valid days or months are no accident, in whatever order they come.
     telling = (digits(8) or digits(6)) and len(np.unique(known)) >= max(20, 0.9 * len(known))
@@ -76,9 +75,9 @@ def dates_from_parts(
 def are_years(values: np.ndarray) -> bool:
     """Whether a column holds years that mostly repeat or move by one."""
     known = values[np.isfinite(values)]
-    if len(known) < 2 or not _FIRST_YEAR <= np.median(known) <= _LAST_YEAR:
+    if not len(known) or not FIRST_YEAR <= np.median(known) <= LAST_YEAR:
         return False
-    steps = np.diff(known)
+    steps = np.diff(known) if len(known) > 1 else np.zeros(1)
     slow = max(np.isin(steps, [0, 1]).mean(), np.isin(steps, [0, -1]).mean())
     return bool((known % 1 == 0).all() and slow >= 0.8)
 

@@ -2,13 +2,12 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from jaxvarma._data.calendar import check_dates, date_text, find_calendar
-from jaxvarma._data.reading.numbers import is_missing, is_number
+from jaxvarma._data.reading.columns import Column, Place, holds_date_text, names_time, sample_of
 from jaxvarma._data.reading.numeric_dates import (
     are_years,
     dates_from_numbers,
@@ -16,58 +15,8 @@ from jaxvarma._data.reading.numeric_dates import (
     runs_one_way,
 )
 from jaxvarma._data.reading.options import AmbiguityError, Options
-from jaxvarma._data.reading.spellings import is_clock, month_number, readings, spell
-
-_NAMES = {
-    role: re.compile(pattern, re.IGNORECASE)
-    for role, pattern in {
-        "date": r"(.*[ _.])?(dates?|datum|fecha)|datetime|timestamp|time[ _]period|yyyymm(dd)?",
-        "year": r"years?|yr|yyyy|jahr|année|año",
-        "month": r"months?|mon|mo|mm|monat|mois|mes",
-        "quarter": r"quarters?|qtr|quartal|trimestre",
-        "day": r"day|dd|tag|jour|día",
-        "step": r"t|time|period|obs|observation|week",
-        "label": r"|unnamed: \d+|index|id|row|rownames|no\.?|nr\.?|#",
-    }.items()
-}
-
-Place = Callable[[int], str]
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Column:
-    """One column, in whichever of three forms it has.
-
-    Attributes:
-        name: From the header; may be empty.
-        position: From 1.
-        cells: The text as written.
-        values: The numbers: NaN if missing, infinite if not a number.
-        dates: Dates that need no parsing.
-        code: FRED-MD's code for the transformation that makes the series stationary.
-    """
-
-    name: str
-    position: int
-    cells: np.ndarray | None = None
-    values: np.ndarray | None = None
-    dates: pd.DatetimeIndex | None = None
-    code: int | None = None
-
-    @property
-    def label(self) -> str:
-        """The column as a message names it."""
-        return f"column {self.name!r}" if self.name else f"column {self.position}"
-
-    def is_called(self, *roles: str) -> bool:
-        """Whether the name is a usual one for any of these roles."""
-        return any(_NAMES[role].fullmatch(self.name) for role in roles)
-
-    def shown(self, row: int) -> str:
-        """A cell as a message quotes it."""
-        if self.cells is not None:
-            return repr(str(self.cells[row])[:60])
-        return "NaT" if self.values is None else f"{self.values[row]:.12g}"
+from jaxvarma._data.reading.spellings import month_number, readings
+from jaxvarma._data.reading.times import is_clock_column, time_of_day
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,20 +36,9 @@ class Roles:
     newest_first: bool
 
 
-def names_time(name: str) -> bool:
-    """Whether a name is a usual one for a date, a part of one, or a counter."""
-    return any(pattern.fullmatch(name) for pattern in _NAMES.values())
-
-
-def holds_date_text(cells: np.ndarray) -> bool:
-    """Whether most of a column is dates that could not be taken for numbers."""
-    sample = _sample(cells)
-    spelled = [cell for cell in sample if spell(cell)]
-    worded = any(not is_number(cell) or re.fullmatch(r"0\d\.\d{4}", cell) for cell in spelled)
-    return worded and 2 * len(spelled) > len(sample)
-
-
-def assign_roles(columns: list[Column], place: Place, options: Options, dated: bool) -> Roles:
+def assign_roles(
+    columns: list[Column], place: Place, options: Options, dated: bool, counters: bool = True
+) -> Roles:
     """Find the dates and the counters.
 
     Args:
@@ -108,11 +46,14 @@ def assign_roles(columns: list[Column], place: Place, options: Options, dated: b
         place: Names the row at a position, for messages.
         options: May name the date column, and the order of day and month.
         dated: Whether the rows have dates already, so that none are to be chosen.
+        counters: Whether, without dates, a counter gives the order of the rows.
     """
     not_series: dict[Column, str] = {}
     written, numeric = [], []
     for column in columns:
-        if column.dates is not None or (column.values is None and _is_date_text(column)):
+        if is_clock_column(column):
+            not_series[column] = "it holds times of day"
+        elif column.dates is not None or (column.values is None and _is_date_text(column)):
             varies = _varies(column)
             not_series[column] = "it holds dates" if varies else "it holds one date throughout"
             written += [column] * varies
@@ -136,8 +77,8 @@ def assign_roles(columns: list[Column], place: Place, options: Options, dated: b
         dated_by = _only(written, place) or _only(called, place) or parts
         dated_by = dated_by or sorted(unprompted, key=lambda c: not c.is_called("year", "step"))[:1]
     if not dated_by:
-        counters = [] if dated or options.date_column else list(not_series)
-        return Roles(None, [], not_series, _counts_down(counters, place))
+        counted = counters and not (dated or options.date_column)
+        return Roles(None, [], not_series, counted and _counts_down(list(not_series), place))
 
     dates, dated_by = _dates(dated_by, columns, place, options.day_first)
     steps = np.diff(dates.dropna().asi8)
@@ -154,11 +95,6 @@ def refuse_unreadable_dates(roles: Roles, rows: np.ndarray, place: Place) -> Non
         raise ValueError(
             f"{place(row)}, {labels}: {shown} is not a date. Correct it, or delete the row."
         )
-
-
-def _sample(cells: np.ndarray) -> list[str]:
-    spread = cells[np.unique(np.linspace(0, len(cells) - 1, 24).astype(int))]
-    return [cell for cell in spread if not is_missing(cell)]
 
 
 def _is_date_text(column: Column) -> bool:
@@ -180,7 +116,10 @@ def _numeric_dates(column: Column, named: bool = False) -> pd.DatetimeIndex | No
         return None
     named = named or column.is_called("date", "year")
     if column.is_called("month", "quarter", "day", "step"):
-        named = named or (runs_one_way(column.values, 0.9) and np.nanmin(column.values) > 1e5)
+        in_order = len(column.values) == 1 or runs_one_way(column.values, 0.9)
+        named = named or (in_order and np.nanmin(column.values) > 1e5)
+    if column.is_called("step") and not named:  # A long table repeats its years.
+        named = are_years(column.values) and np.ptp(column.values) < 500
     return dates_from_numbers(column.values, named)
 
 
@@ -236,7 +175,7 @@ def _part_numbers(column: Column) -> np.ndarray | None:
         coded = re.fullmatch(r"[MQmq](\d\d?)", cell)
         return float(coded[1]) if coded else month_number(cell) or np.nan
 
-    if all(np.isnan(number(cell)) for cell in _sample(column.cells)):
+    if all(np.isnan(number(cell)) for cell in sample_of(column.cells)):
         return None
     return np.array([number(cell) for cell in column.cells], float)
 
@@ -299,6 +238,18 @@ def _dates(
     dated_by: list[Column], columns: list[Column], place: Place, day_first: bool | None
 ) -> tuple[pd.DatetimeIndex, list[Column]]:
     """The dates in these columns, joined by a column of times if one tells the rows apart."""
+    possible = _days(dated_by, place, day_first)
+    days, first = possible[0].dropna(), dated_by[0]
+    repeat = len(days.unique()) < 0.75 * len(days)
+    if (days == days.normalize()).all() and (repeat or (first.dates is first.values is None)):
+        times, timed_by = time_of_day([c for c in columns if c not in dated_by], repeat)
+        if timed_by:
+            possible, dated_by = [dates + times for dates in possible], dated_by + timed_by
+    return _settle_order(possible, first, place), dated_by
+
+
+def _days(dated_by: list[Column], place: Place, day_first: bool | None) -> list[pd.DatetimeIndex]:
+    """The one or two readings of a column of dates, or of the columns of their parts."""
     first = dated_by[0]
     if len(dated_by) > 1:
         year, part, *day = (_part_numbers(column) for column in dated_by)
@@ -308,24 +259,17 @@ def _dates(
         quarters = (
             quarters or (dated_by[1].is_called("quarter") and not (part > 4).any()) or quarters
         )
-        return dates_from_parts(year, part, day[0] if day else None, quarters), dated_by
+        return [dates_from_parts(year, part, day[0] if day else None, quarters)]
     if first.dates is not None:
-        return first.dates, dated_by
-    if first.values is not None or first.cells is None:
-        dates = _numeric_dates(first, named=True)
-        if dates is None:
-            raise ValueError(
-                f"{place(0)}, {first.label}: {first.shown(0)} is not a date. "
-                "Choose another column with --date-column (date_column=)."
-            )
-        return dates, dated_by
-    cells = first.cells
-    for column in columns:
-        times = [] if column.cells is None or column.values is not None else _sample(column.cells)
-        if times and all(map(is_clock, times)):
-            cells, dated_by = cells + " " + column.cells, [first, column]
-            break
-    return _settle_order(readings(cells, day_first), first, place), dated_by
+        return [first.dates]
+    if first.values is None and first.cells is not None:
+        return readings(first.cells, day_first)
+    if (dates := _numeric_dates(first, named=True)) is None:
+        raise ValueError(
+            f"{place(0)}, {first.label}: {first.shown(0)} is not a date. "
+            "Choose another column with --date-column (date_column=)."
+        )
+    return [dates]
 
 
 def _settle_order(
@@ -349,6 +293,8 @@ def _settle_order(
 
 
 def _is_regular(dates: pd.DatetimeIndex) -> bool:
+    if len(dates.unique()) < 0.75 * len(dates):  # A long table.
+        dates = dates.unique().sort_values()
     try:
         check_dates(dates[::-1] if dates.is_monotonic_decreasing else dates)
     except ValueError:

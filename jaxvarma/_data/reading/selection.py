@@ -6,9 +6,9 @@ from collections import Counter
 from pathlib import Path
 
 from jaxvarma._base.limits import check_series
+from jaxvarma._data.reading.columns import Column
 from jaxvarma._data.reading.files import File
 from jaxvarma._data.reading.numbers import is_missing
-from jaxvarma._data.reading.roles import Column
 
 _GENERIC = frozenset(["value", "values", "obs_value", "observation_value", "val"])
 

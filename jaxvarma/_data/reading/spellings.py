@@ -54,7 +54,8 @@ _SPELLINGS = [
     )
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_CLOCK = re.compile(r"(?:^|[ t])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
+_CLOCK = re.compile(r"(?:^|[ t])(\d\d?)[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
+_DOTTED_CLOCK = re.compile(r"(?<!\S)(\d\d?)\.(\d\d)\.(\d\d)$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _OFFSET = re.compile(r"(?<=:\d\d)((?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
 
@@ -71,18 +72,19 @@ def month_number(word: str) -> int | None:
     return _MONTHS.get(word.lower().rstrip("."))
 
 
-def is_clock(cell: str) -> bool:
-    """Whether a cell is a time of day alone."""
-    return bool(_CLOCK.match(cell.lower()))
+def clock_seconds(cell: str) -> float:
+    """The seconds since midnight, if a cell is a time of day alone; else NaN."""
+    clock = _CLOCK.match(_DOTTED_CLOCK.sub(r"\1:\2:\3", cell).lower())
+    return _seconds(clock) if clock else np.nan
 
 
 def spell(cell: str) -> Spelled | None:
     """Split a cell that has the form of a date. The date itself may be impossible."""
     text, seconds = _WEEKDAY.sub("", _OFFSET.sub(r"\1", cell).lower()), 0.0
+    if " " in text:  # Alone, 18.01.02 is a date.
+        text = _DOTTED_CLOCK.sub(r"\1:\2:\3", text)
     if clock := _CLOCK.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        seconds = 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
-        text = text[: clock.start()].rstrip(", ")
+        text, seconds = text[: clock.start()].rstrip(", "), _seconds(clock)
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
             fields = {key: value for key, value in match.groupdict().items() if value}
@@ -157,6 +159,11 @@ def named_period(text: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
         return first, first + pd.Timedelta(days=7 if "week" in given else 1)
     months = {"month": 1, "name": 1, "quarter": 3, "half": 6, "year": 12}
     return first, first + pd.DateOffset(months=min(months[key] for key in given))
+
+
+def _seconds(clock: re.Match[str]) -> float:
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    return 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
 
 
 def _read_iso(cells: np.ndarray) -> pd.DatetimeIndex | None:
