@@ -1,0 +1,82 @@
+"""Granger causality: the Wald test that a block of every AR and MA matrix is zero."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from jaxvarma._base.arguments import check_choice
+from jaxvarma._data.tables import series_position
+from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._inference.hypotheses import (
+    HypothesisTest,
+    Selection,
+    chi_square_at,
+    chi_square_test,
+)
+
+# A test of q restrictions is large unless there are this many residuals for each entry of their
+# covariance.
+_ROWS_PER_ENTRY = 10
+
+
+def causality(
+    fit: Fitted, caused: Selection, causing: Selection | None = None, kind: str | None = None
+) -> HypothesisTest:
+    """The work of `Results.test_causality`."""
+    if kind is None:
+        kind = "wald" if fit.method.gaussian else "adjusted"
+    check_choice(kind, "kind", ("adjusted", "wald", "f"))
+    names = np.array(fit.data.names)
+    effects = _selected(caused, fit.data.names)
+    causes = ~effects if causing is None else _selected(causing, fit.data.names)
+    if not (effects.any() and causes.any()) or (effects & causes).any():
+        raise ValueError(
+            "Granger causality runs from some series to others: caused and causing must each "
+            f"name at least one of {', '.join(names)}, and share none."
+        )
+    verb = "does" if causes.sum() == 1 else "do"
+    null = f"{', '.join(names[causes])} {verb} not Granger-cause {', '.join(names[effects])}"
+    tested = np.flatnonzero((fit.mask & effects[:, None] & causes).mT)
+    count, name = len(tested), "Granger causality, Wald test"
+    if kind == "adjusted" and _ROWS_PER_ENTRY * count**2 > fit.count:
+        name = "Granger causality, adjusted Wald test"
+        return chi_square_test(name, null, _adjusted(fit, tested), count)
+    statistic = _wald(fit, fit.cov, tested)[0]
+    if kind != "f":
+        return chi_square_test(name, null, statistic, count)
+    df, statistic = (count, round(len(names) * fit.df_resid)), statistic / max(count, 1)
+    pvalue = float(special.fdtrc(*df, statistic)) if count else 1.0
+    return HypothesisTest("Granger causality, F test", null, statistic, df, pvalue)
+
+
+def _adjusted(fit: Fitted, tested: np.ndarray) -> float:
+    """A large sandwich is too noisy to invert, so it gives only the size of the pooled covariance.
+
+    That is Rao and Scott's correction. The F law then allows for the few rows that are left.
+    """
+    statistic, mean = _wald(fit, fit.cov, tested)
+    pvalue = special.fdtrc(len(tested), fit.df_resid, statistic / mean)
+    return chi_square_at(pvalue, len(tested), statistic / mean * len(tested))
+
+
+def _wald(fit: Fitted, cov: np.ndarray, tested: np.ndarray) -> tuple[float, float]:
+    """The statistic with this covariance, and its mean under the hypothesis."""
+    block, errors = np.ix_(tested, tested), fit.standard_errors[tested]
+    sizes, directions = np.linalg.eigh(cov[block] / errors / errors[:, None])
+    if not (sizes > np.finfo(float).eps * sizes.sum()).all():
+        raise ValueError(
+            f"The covariance of the {len(tested)} coefficients under test is singular. Use "
+            "kind='adjusted', or test fewer series."
+        )
+    whitening = directions / np.sqrt(sizes) / errors[:, None]
+    statistic = ((fit.beta[tested] @ whitening) ** 2).sum()
+    return float(statistic), float((fit.cov[block] @ whitening * whitening).sum())
+
+
+def _selected(selection: Selection, names: tuple[str, ...]) -> np.ndarray:
+    """Shape (d,): which series are named, or given by position."""
+    several = isinstance(selection, Iterable) and not isinstance(selection, str)
+    items = selection if several else [selection]
+    positions = [series_position(item, names) for item in items]  # type: ignore[union-attr]
+    return np.isin(np.arange(len(names)), positions)

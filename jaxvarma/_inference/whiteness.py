@@ -1,0 +1,133 @@
+"""Tests that a fit leaves no dynamics in its residuals: whiteness, and one more lag."""
+
+import numpy as np
+
+from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._estimation.rows import Rows
+from jaxvarma._fitting.fitted import Fitted, lags_of, model_name
+from jaxvarma._inference.added_regressors import added_regressors
+from jaxvarma._inference.hypotheses import HypothesisTest, chi_square_test, usual_lags
+from jaxvarma._inference.residual_ranks import rank_scores
+
+_CLASSICAL = {"ljung-box": "Ljung-Box test", "box-pierce": "Box-Pierce test"}
+# The auxiliary regression is held whole, in a few copies, and its columns are diagonalised.
+_MAX_ENTRIES = 200_000_000
+_MAX_COLUMNS = 5_000
+_USUAL_COLUMNS = 1_500
+
+
+def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> HypothesisTest:
+    """The work of `Results.test_whiteness`."""
+    if kind is None:
+        kind = "lm" if fit.method.gaussian or not _rankable(fit) else "rank"
+    check_choice(kind, "kind", ("lm", "rank", *_CLASSICAL))
+    d, least = len(fit.sigma), _least_lags(fit)
+    if lags is None and kind in _CLASSICAL:
+        lags = max(least, min(max(10, sum(fit.order) + 5), fit.count // (2 * d)))
+    lags = check_count(default_lags(fit) if lags is None else lags, "lags", 1, len(fit.live) - 1)
+    if lags < least:
+        raise ValueError(
+            f"{lags} lags leave no degrees of freedom after a {fit.name}: use at least {least}."
+        )
+    df, null = (
+        int(d * d * lags - fit.mask.sum()),
+        f"the residuals are uncorrelated up to lag {lags}",
+    )
+    if kind in _CLASSICAL:
+        return chi_square_test(_CLASSICAL[kind], null, _hosking(fit, lags, kind == "ljung-box"), df)
+    name = "LM test of autocorrelation"
+    if kind == "rank":
+        name = f"Rank portmanteau test ({fit.method.score or 'vdw'})"
+        null = f"the residuals have no serial dependence up to lag {lags}"
+    if lags > (most := _most_lags(fit, _MAX_COLUMNS)):
+        raise ValueError(
+            f"{name}: it takes at most {most} lags for {fit.count} residuals of {d} series, not "
+            f"{lags}. Use fewer, or kind='ljung-box'."
+        )
+    a, b = _scores(fit, fit.live, kind == "rank")
+    added = _for_each_equation(fit, lags_of(b, lags))
+    return chi_square_test(name, null, *_test(fit, fit.live, a, added, df))
+
+
+def next_order(fit: Fitted) -> HypothesisTest:
+    """The score test that A_{p+1} is zero."""
+    (p, q), d, ranked = fit.order, len(fit.sigma), _rankable(fit)
+    live = fit.live & np.insert(fit.data.live((p + 1, q)), 0, False)
+    oldest = lags_of(fit.data.x, p + 1)[p:, -d:]
+    oldest = Rows(live).centred(oldest) if fit.has_intercept else Rows(live).keep(oldest)
+    found = _test(fit, live, _scores(fit, live, ranked)[0], _slopes(fit, oldest), d * d)
+    name = f"Rank test of the order ({fit.method.score or 'vdw'})"
+    null = f"the model is a {fit.name}, against a {model_name((p + 1, q))}"
+    return chi_square_test(name if ranked else "LM test of the order", null, *found)
+
+
+def default_lags(fit: Fitted) -> int:
+    """Enough lags to see a season and to leave a degree of freedom."""
+    usual = usual_lags(fit.data, fit.count, sum(fit.order))
+    return max(_least_lags(fit), min(usual, _most_lags(fit, _USUAL_COLUMNS)))
+
+
+def _least_lags(fit: Fitted) -> int:
+    return int(fit.mask.sum() // fit.sigma.size + 1)
+
+
+def _most_lags(fit: Fitted, columns: int) -> int:
+    d = len(fit.sigma)
+    copies = 1 if _shares_regressors(fit) else d
+    columns = min(columns, _MAX_ENTRIES // (len(fit.live) * copies))
+    return min((fit.count - 2) // d, columns // (d * copies))
+
+
+def _rankable(fit: Fitted) -> bool:
+    return True
+
+
+def _shares_regressors(fit: Fitted) -> bool:
+    return not len(fit.ma) and bool(fit.mask.all())
+
+
+def _scores(fit: Fitted, live: np.ndarray, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The scores of the present shock, in its own coordinates, and those of a past one."""
+    shocks = Rows(live).centred(fit.residuals)
+    shocks = shocks / np.abs(shocks).max(axis=0)
+    if not ranked:
+        return shocks, shocks
+    a, b = rank_scores(shocks, live, fit.method.score or "vdw")
+    return a @ np.linalg.solve(shocks.T @ a, shocks.T @ shocks), b
+
+
+def _for_each_equation(fit: Fitted, columns: np.ndarray) -> np.ndarray:
+    return columns if _shares_regressors(fit) else np.kron(columns[:, None], np.eye(len(fit.sigma)))
+
+
+def _slopes(fit: Fitted, regressors: np.ndarray) -> np.ndarray:
+    """How the scores respond to the coefficients of some regressors, for `added_regressors`."""
+    if _shares_regressors(fit):
+        # One scale for all series keeps the equations' regressors the same, at 1 / d³ the cost.
+        return regressors / np.exp(np.log(np.ones_like(fit.residuals)).mean(axis=1, keepdims=True))
+    units = np.abs(fit.residuals).max(axis=0)
+    return fit.residual_slopes(regressors) / (np.ones_like(fit.residuals) * units)[:, :, None]
+
+
+def _test(
+    fit: Fitted, live: np.ndarray, scores: np.ndarray, added: np.ndarray, df: int
+) -> tuple[float, int]:
+    regressors = Rows(fit.live).keep(fit.regressors(fit.data.x, fit.residuals, fit.data.u))
+    if fit.has_intercept:
+        regressors[:, :-1] = Rows(fit.live).centred(regressors[:, :-1])
+    own = _slopes(fit, regressors)
+    own = own if _shares_regressors(fit) else own[..., fit.free]
+    # Scores are centred, whether or not the model has an intercept.
+    own = np.concatenate([own, _for_each_equation(fit, np.ones((len(own), 1)))], axis=-1)
+    return added_regressors(scores[live], own[live], added[live], df)
+
+
+def _hosking(fit: Fitted, lags: int, adjusted: bool) -> float:
+    """The multivariate Ljung-Box statistic, or Box and Pierce's if not `adjusted`."""
+    z = Rows(fit.live).centred(fit.residuals)
+    z = z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / fit.count)).T
+    statistic = 0.0
+    for lag in range(1, lags + 1):
+        pairs = (fit.live[lag:] & fit.live[:-lag]).sum() + lag * (not adjusted)
+        statistic += ((z[lag:].T @ z[:-lag]) ** 2).sum() / max(pairs, 1)
+    return statistic
