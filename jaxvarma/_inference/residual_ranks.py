@@ -72,7 +72,8 @@ def white_noise_test(
 
     def statistic(orders: np.ndarray) -> np.ndarray:
         pair = a[orders], b[orders]
-        return sum((_products(*pair, live, h + 1) ** 2).sum(axis=(-2, -1)) for h in range(lags))
+        squares = [(_products(*pair, live, h + 1) ** 2).sum(axis=(-2, -1)) for h in range(lags)]
+        return np.sum(squares, axis=0)
 
     observed, as_large = statistic(np.arange(len(x))), 0
     at_once = max(1, _ENTRIES_AT_ONCE // x.size)
@@ -120,7 +121,7 @@ def contours(points: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _products(a: np.ndarray, b: np.ndarray, live: np.ndarray, lag: int) -> np.ndarray:
     """Σ a_t b_{t-lag}', scaled so that for white noise each entry has variance 1."""
-    pairs = np.count_nonzero(live[lag:] & live[:-lag])
+    pairs = int(np.count_nonzero(live[lag:] & live[:-lag]))
     return a[..., lag:, :].mT @ b[..., :-lag, :] / np.sqrt(max(pairs, 1))
 
 
