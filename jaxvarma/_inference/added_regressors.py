@@ -11,6 +11,7 @@ from jaxvarma._inference.hypotheses import chi_square_at
 
 # A direction with less than this share of its variance left is rounding error.
 _NEGLIGIBLE = 1e-11
+_UNMIXINGS = 2
 
 
 def added_regressors(
@@ -45,14 +46,26 @@ def added_regressors(
     # The variance of a stacked regression is known from the whitening, but for its size.
     errors = _basis(errors) if shared > 1 else errors * np.sqrt(d / (errors**2).sum())
     trace = ((added.T @ errors.reshape(-1, shared)) ** 2).sum()
-
-    def leverage(basis: np.ndarray) -> np.ndarray:
-        return (basis**2).reshape(rows, -1).sum(axis=1) * shared / d
-
     # Where volatility changes, large scores and large regressors come together.
-    variances = (errors**2).sum(axis=1) / np.maximum(1 - leverage(own), 1 / rows)
-    expected = leverage(added) @ variances
+    expected = _by_row(added**2, rows) @ _variances((errors**2).sum(axis=1), own)
     return _as_chi_square(trace / expected, df, d, left), df
+
+
+def _variances(squares: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Each row's variance, from its squared residual, which holds a share of every other's."""
+    rows, variances = len(squares), np.zeros_like(squares)
+    leverage, implied = _by_row(own**2, rows), 0.0
+    for step in range(_UNMIXINGS + 1):
+        if step:
+            mixed = own @ (own.T * variances.repeat(len(own) // rows) @ own)
+            implied = (1 - 2 * leverage) * variances + _by_row(mixed * own, rows)
+        variances += (squares - implied) / np.maximum(1 - leverage, 1 / rows)
+    return variances
+
+
+def _by_row(products: np.ndarray, rows: int) -> np.ndarray:
+    """The sum over regressors, averaged over any stacked equations."""
+    return products.sum(axis=1).reshape(rows, -1).mean(axis=1)
 
 
 def _as_chi_square(ratio: float, df: int, d: int, rows: float) -> float:

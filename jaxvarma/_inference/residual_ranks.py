@@ -9,6 +9,7 @@ import numpy as np
 from jaxvarma._base.arguments import check_choice, check_count
 from jaxvarma._base.catalogue import FIXED_SCORES
 from jaxvarma._data.observations import observe
+from jaxvarma._data.transforms import Codes, Differences, Logs
 from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._estimation.orientation import orient
 from jaxvarma._estimation.ranks.scores import score_table
@@ -36,8 +37,9 @@ def white_noise_test(
     score: str = "vdw",
     permutations: int = 999,
     seed: int = 0,
-    log: Any = False,
-    diff: Any = 0,
+    log: Logs = False,
+    diff: Differences = 0,
+    codes: Codes = False,
     missing: str = "raise",
     exclude: Any = None,
 ) -> HypothesisTest:
@@ -55,13 +57,14 @@ def white_noise_test(
         seed: Of the permutations.
         log: As in `fit`.
         diff: As in `fit`.
+        codes: As in `fit`.
         missing: As in `fit`.
         exclude: As in `fit`.
     """
     from tqdm import tqdm
 
     check_choice(score, "score", FIXED_SCORES)
-    data = observe(data, log=log, diff=diff, missing=missing, exclude=exclude)
+    data = observe(data, log=log, diff=diff, codes=codes, missing=missing, exclude=exclude)
     x, live = pose(data, (0, 0), intercept=True).data.x, data.observed
     lags = check_count(
         usual_lags(data, live.sum()) if lags is None else lags, "lags", 1, len(x) - 1

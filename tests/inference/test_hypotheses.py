@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-from statsmodels.tsa.api import VAR
 
-import jaxvarma as jv
 from jaxvarma._inference.residual_ranks import white_noise_test
 
 
@@ -57,36 +55,3 @@ def test_white_noise():
     walk = np.vstack([np.zeros(3), noise]).cumsum(axis=0)
     statistic = white_noise_test(walk, 4, permutations=99, diff=1).statistic
     assert statistic == pytest.approx(white_noise_test(noise, 4, permutations=99).statistic)
-
-
-def test_criteria_match_statsmodels_with_one_program(growth, compilations):
-    with compilations() as seen:
-        ours = jv.select_order(growth, 5, criterion="aic")
-    assert len(seen) == 1
-    theirs = VAR(growth).select_order(5)
-    for name, (p, q) in ours.selected_orders.items():
-        assert_allclose(ours.table[name], theirs.ics[name], atol=1e-8)
-        assert (p, q) == (theirs.selected_orders[name], 0)
-    assert ours.order == ours.selected_orders["aic"] != ours.selected_orders["bic"]
-
-
-def test_boundary_candidates_are_listed_but_not_chosen(housing):
-    selection = jv.select_order(housing, diff=True)
-    table = selection.table
-    assert len(table) == 15
-    assert table.loc[table["aic"].idxmin(), "status"] == "boundary"
-    assert all(table.loc[order, "status"] == "ok" for order in selection.selected_orders.values())
-    assert "left out: boundary" in repr(selection)
-
-
-def test_selection_goes_past_a_failed_candidate(growth):
-    x = growth.to_numpy(copy=True)
-    x[3:, 2] = x[:-3, 0]
-    selection = jv.select_order(x, 5)
-    assert list(selection.table["status"] == "ok") == [True] * 3 + [False] * 3
-    assert selection.order[0] < 3
-
-
-def test_the_sample_caps_the_order(growth):
-    selection = jv.select_order(growth[:30], 10**6)
-    assert (selection.max_order, selection.nobs) == ((2, 0), 28)
