@@ -1,9 +1,11 @@
 """The tests that a fit offers, and the choice of an order."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import signal, stats
 
 from jaxvarma._inference.residual_ranks import white_noise_test
 
@@ -55,3 +57,12 @@ def test_white_noise():
     walk = np.vstack([np.zeros(3), noise]).cumsum(axis=0)
     statistic = white_noise_test(walk, 4, permutations=99, diff=1).statistic
     assert statistic == pytest.approx(white_noise_test(noise, 4, permutations=99).statistic)
+
+
+def test_the_permutation_p_value_agrees_with_full_enumeration():
+    x = np.array([0.3, 1.2, 2.0, 0.9, -0.5, -1.1])
+    a = stats.norm.ppf([1 / 8, 2 / 8, 3 / 8, 5 / 8, 6 / 8, 7 / 8])[x.argsort().argsort()]
+    sizes = np.array([np.dot(p[1:], p[:-1]) ** 2 for p in itertools.permutations(a)])
+    found = white_noise_test(x, 1, permutations=9999)
+    assert found.statistic == pytest.approx(sizes[0] / 5 / a.var() ** 2)
+    assert found.pvalue == pytest.approx((sizes >= sizes[0] - 1e-12).mean(), abs=0.015)
