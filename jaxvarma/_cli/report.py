@@ -71,7 +71,10 @@ class Report:
             results.save(self._arguments.save, overwrite=self._arguments.overwrite)
             _announce(self._arguments.save)
         fields = {name: getattr(results, name) for name in _JSON_FIELDS}
-        self._document = fields | {"exog_names": fitted.data.exog_names} | self._document
+        data = fitted.data
+        fields |= {"exog_names": data.exog_names, "codes": data.form.transforms.codes}
+        fields["dropped"] = list(map(date_text, data.index[-len(fitted.live) :][~fitted.live]))
+        self._document = fields | self._document
         self._print(summarise(fitted, results.efficiency, (), alpha))
         table = coefficient_table(fitted, alpha).drop(columns="position")
         self._table("coefficients", table.reset_index())
