@@ -1,6 +1,7 @@
 """The time that `select_order` takes over VAR orders, beside statsmodels'."""
 
 import time
+import warnings
 from collections.abc import Callable
 
 from common import heading, row
@@ -22,6 +23,7 @@ def milliseconds(function: Callable[..., object], *arguments: object) -> float:
 
 def main() -> None:
     """Print the table."""
+    warnings.simplefilter("ignore", jv.FitWarning)
     heading("Selecting a VAR's order, 1,000 rows, ms", "Series", "Cap", "jaxvarma", "statsmodels")
     for d, cap in ((6, 13), (20, 4), (20, 7), (50, 1)):
         x = large(d, 1, 1000).x[0]

@@ -1,26 +1,20 @@
 """The work of `jaxvarma fit`: read, select, fit, test, and hand everything to the report."""
 
 import argparse
-import functools
 import warnings
-from collections.abc import Callable, Iterator
 
 import numpy as np
-import pandas as pd
 
 from jaxvarma._api.fit import fit
 from jaxvarma._api.order_selection import choose_order
-from jaxvarma._api.results import Results
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.catalogue import METHODS, OPTIONS
 from jaxvarma._base.limits import MAX_STEPS, check_parameters
-from jaxvarma._cli.data import read_beside, read_data
+from jaxvarma._cli.data import read_data, read_future
 from jaxvarma._cli.report import Report
-from jaxvarma._data.calendar import future_index
 from jaxvarma._data.observations import Observations
 from jaxvarma._fitting.fitted import lag_names
 from jaxvarma._inference.doubts import FitWarning
-from jaxvarma._inference.hypotheses import HypothesisTest
 
 
 def analyse(arguments: argparse.Namespace) -> None:
@@ -29,7 +23,7 @@ def analyse(arguments: argparse.Namespace) -> None:
     for flag in ("irf", "fevd", "forecast"):
         check_count(getattr(arguments, flag) or 1, f"--{flag}", 1, MAX_STEPS)
     data = read_data(arguments)
-    future = _read_future(arguments, data)
+    future = read_future(arguments, data, arguments.forecast)
     order = arguments.order or _select(arguments, data, report)
     check_parameters((order[0] + order[1]) * len(data.names) ** 2)
     options = {name: getattr(arguments, name) for name in ("intercept", *OPTIONS)}
@@ -40,7 +34,9 @@ def analyse(arguments: argparse.Namespace) -> None:
     report.fit(results)
     alpha = arguments.alpha
     if arguments.tests:
-        report.tests(list(_tests(results, data, arguments.lags)))
+        from jaxvarma._inference.usual_tests import usual_tests
+
+        report.tests(list(usual_tests(results._fit, arguments.lags)))
     if arguments.irf:
         kind = {"orthogonal": arguments.orthogonal, "cumulative": arguments.cumulative}
         report.dynamics("irf", results.irf(arguments.irf, alpha=alpha, **kind))
@@ -52,16 +48,6 @@ def analyse(arguments: argparse.Namespace) -> None:
         report.figure("correlations", results.plot_correlations(arguments.lags, alpha=alpha))
         report.figure("contours", results.plot_contours())
     report.finish(results.warnings)
-
-
-def _read_future(arguments: argparse.Namespace, data: Observations) -> np.ndarray | None:
-    if not arguments.future:
-        return None
-    frame = read_beside(arguments, arguments.future, data.given_exog_names)
-    if not isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.iloc[: arguments.forecast]
-    index = future_index(data.index, arguments.forecast)
-    return data.future_regressors(frame, index)[:, : len(data.given_exog_names)]
 
 
 def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:
@@ -84,22 +70,3 @@ def _mask(zeros: list[list[str]], names: tuple[str, ...], order: tuple[int, int]
         lag, column = divmod(regressors.index(regressor), d)
         mask[lag, names.index(equation), column] = False
     return mask
-
-
-def _tests(results: Results, data: Observations, lags: int | None) -> Iterator[HypothesisTest]:
-    """Every test that applies. One that the sample cannot support is skipped, with a warning."""
-    from jaxvarma._inference.residual_ranks import white_noise_test
-
-    tests: list[Callable[[], HypothesisTest]] = [
-        functools.partial(white_noise_test, data, lags),
-        functools.partial(results.test_whiteness, lags, kind="ljung-box"),
-        functools.partial(results.test_whiteness, lags, kind="rank"),
-        results.test_order,
-    ]
-    if len(data.names) > 1 and any(results.order):
-        tests += [functools.partial(results.test_causality, name) for name in data.names]
-    for test in tests:
-        try:
-            yield test()
-        except (ValueError, RuntimeError) as error:
-            warnings.warn(f"A test was skipped. {error}", stacklevel=1)

@@ -3,16 +3,19 @@
 import argparse
 import functools
 import sys
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from jaxvarma._cli import values
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
     from jaxvarma._data.observations import Observations
 
-_READING_OPTIONS = ("date_column", "day_first", "decimal", "encoding", "sheet", "missing")
+_SPELLING_OPTIONS = ("day_first", "decimal", "encoding")
+READING_OPTIONS = (*_SPELLING_OPTIONS, "date_column", "sheet")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +56,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FROM..TO",
         help="treat a date or a range as missing, as in 2020-03..2020-12; may be repeated",
     )
+    add_reading(parser)
 
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of `READING_OPTIONS`."""
     add = parser.add_argument_group("reading, needed only when a message asks").add_argument
     add("--date-column", metavar="NAME", help="its name, its position from 1, or none")
     add("--day-first", action=argparse.BooleanOptionalAction, help="is 01/02/2024 in February?")
@@ -65,11 +72,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def read_data(arguments: argparse.Namespace) -> "Observations":
     """Read the files, and say on standard error what was read."""
     from jaxvarma._data.observations import DATA_OPTIONS, observe
-    from jaxvarma._data.reading import read
 
-    options = {name: getattr(arguments, name) for name in _READING_OPTIONS}
+    options = {name: getattr(arguments, name) for name in (*READING_OPTIONS, "missing")}
     window = {"start": arguments.first, "end": arguments.last}
-    read_files = functools.partial(read, *arguments.files, **window, **options)
+    read_files = functools.partial(read_quietly, *arguments.files, **window, **options)
     exog, columns = arguments.exog or [], arguments.columns
     if columns is None:
         frame = read_files()
@@ -89,12 +95,32 @@ def read_data(arguments: argparse.Namespace) -> "Observations":
 
 def read_beside(arguments: argparse.Namespace, path: str, columns: Any) -> "pd.DataFrame":
     """Some columns of a further file, written like the data's."""
-    from jaxvarma._data.reading import read
-
-    options = {name: getattr(arguments, name) for name in ("day_first", "decimal", "encoding")}
-    frame = read(path, columns=columns, **options)
+    options = {name: getattr(arguments, name) for name in _SPELLING_OPTIONS}
+    frame = read_quietly(path, columns=columns, **options)
     print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
     return frame
+
+
+def read_future(
+    arguments: argparse.Namespace, data: "Observations", steps: int
+) -> "np.ndarray | None":
+    """The user's regressors in the next periods, from --future."""
+    from jaxvarma._data.calendar import future_index
+    from jaxvarma._data.tables import dates_of, future_rows
+
+    if not arguments.future:
+        return None
+    frame = read_beside(arguments, arguments.future, data.given_exog_names)
+    frame = frame.iloc[:steps] if dates_of(frame.index) is None else frame
+    return future_rows(frame, data.given_exog_names, future_index(data.index, steps), data.index)
+
+
+def read_quietly(*paths: str, **options: Any) -> "pd.DataFrame":
+    """`read` without its warnings, which its notes repeat."""
+    from jaxvarma._data.reading import read
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return read(*paths, **options)
 
 
 def _times_named(uses: list[Any] | None, series: list[str]) -> dict[str, int]:

@@ -11,6 +11,7 @@ from jaxvarma._base.arguments import check_choice
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.degeneracy import check_independence, check_variation
 from jaxvarma._data.exclusion import Span, choose_spans, rows_in
+from jaxvarma._data.reading.foreign import to_pandas
 from jaxvarma._data.tables import as_numbers, future_rows, line_up, place
 from jaxvarma._data.terms import Terms, choose_terms, rows_between
 from jaxvarma._data.transforms import Transforms, choose_transforms
@@ -144,7 +145,7 @@ class Observations:
     def future_regressors(self, exog: Any, index: pd.Index) -> np.ndarray:
         """The continuation of `u` over the next periods, `index`, from the user's `exog`."""
         terms = self.form.terms.columns(index, self.first + len(self.levels), self.lost)
-        return np.hstack([future_rows(exog, self.given_exog_names, index), terms])
+        return np.hstack([future_rows(exog, self.given_exog_names, index, self.index), terms])
 
     def window(self, start: int | None, stop: int | None) -> "Observations":
         """The observations on those rows of `levels`. The terms keep their values."""
@@ -155,24 +156,14 @@ class Observations:
 
     def like(self, data: Any, exog: Any = None) -> "Observations":
         """Other rows of the same series and regressors, in the same form."""
+        data = to_pandas(data)
         own, columns = self.given_exog_names, list(map(str, getattr(data, "columns", ())))
         if exog is None and own and set(own) <= set(columns):
             exog = list(own)
         frame, regressors, notes = line_up(data, exog, tidy=False, gaps=self.form.missing == "drop")
         frame = _in_order(frame, self.names, "y", "series")
         regressors = _in_order(regressors, own, "x", "regressors (exog=)")
-        shift: int | None = 0
-        if self.form.terms.counts_rows and isinstance(data, np.ndarray | list | tuple):
-            # An array has no labels, so only its values can place it.
-            opening = as_numbers(frame.iloc[:1], "The data", gaps=True)
-            shift = 0 if np.array_equal(opening, self.levels[:1], equal_nan=True) else None
-        elif self.form.terms.counts_rows:
-            shift = rows_between(self.index, frame.index)
-        if shift is None:
-            raise ValueError(
-                "The trend and the seasons cannot be continued, since nothing places the new rows "
-                "among the old. Give a frame whose dates or row numbers overlap those fitted."
-            )
+        shift = self._shift_to(frame) if self.form.terms.counts_rows else 0
         return _assemble(frame, regressors, self.form, self.first + shift, notes)
 
     def check_columns(self, intercept: bool) -> None:
@@ -189,6 +180,22 @@ class Observations:
         if intercept:
             check_variation(u, self.exog_names, ", like the intercept")
         check_independence(np.hstack([u, x]), self.exog_names + self.names, centre=intercept)
+
+    def _shift_to(self, frame: pd.DataFrame) -> int:
+        """How many rows after our first the frame's first comes."""
+        shift = rows_between(self.index, frame.index)
+        if frame.index.equals(pd.RangeIndex(len(frame))):
+            # Any table may count from 0, so its values must confirm its place.
+            row = -(shift or 0)
+            same = as_numbers(frame.iloc[row : row + 1], "The data", gaps=True)
+            shift = -row if np.array_equal(same, self.levels[:1], equal_nan=True) else None
+        if shift is None:
+            raise ValueError(
+                "The trend and the seasons cannot be continued, since nothing places the new rows "
+                "among the old. Give them dates or row numbers like those of the rows fitted, or "
+                "begin with the same first row."
+            )
+        return shift
 
     @functools.cached_property
     def _gapped(self) -> np.ndarray:
