@@ -22,6 +22,7 @@ _NAMES = {
         "minute": r"minutes?|min|minuto",
         "second": r"seconds?|sec|sekunde",
         "step": r"t|time|period|obs|observation|week",
+        "value": r"values?|val|obs(ervation)?_value",
         "label": r"|unnamed: \d+|index|id|row|rownames|no\.?|nr\.?|#",
     }.items()
 }
@@ -73,7 +74,7 @@ class Column:
 
 def names_time(name: str) -> bool:
     """Whether a name is a usual one for a date, a part of one, or a counter."""
-    roles = _NAMES.keys() - {"hour", "minute", "second"}  # Hours worked, or a minimum, are series.
+    roles = _NAMES.keys() - {"hour", "minute", "second", "value"}  # Series are called so too.
     return any(_NAMES[role].fullmatch(name) for role in roles)
 
 

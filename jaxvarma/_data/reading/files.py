@@ -3,29 +3,29 @@
 import dataclasses
 import os
 import re
-from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from jaxvarma._base.limits import MAX_FILE_BYTES, check_file_size
-from jaxvarma._data.reading.columns import Column, holds_date_text
-from jaxvarma._data.reading.layout import Table, find_table
+from jaxvarma._data.reading.columns import Column
+from jaxvarma._data.reading.formats.packed import ZIP, members, uncompressed
+from jaxvarma._data.reading.formats.text import SEPARATORS, decode, split
+from jaxvarma._data.reading.formats.typed import read_typed
+from jaxvarma._data.reading.formats.workbook import OLD_WORKBOOK, Sheet, open_workbook
+from jaxvarma._data.reading.layout.blocks import find_table
+from jaxvarma._data.reading.layout.cells import NoTableError, Row, Table
+from jaxvarma._data.reading.layout.long import spread
 from jaxvarma._data.reading.numbers import (
-    evident_mark,
-    first_ambiguous,
-    is_missing,
     is_number,
-    parse_numbers,
-    transformation_codes,
 )
 from jaxvarma._data.reading.options import Options
+from jaxvarma._data.reading.parsing import parse_columns
 from jaxvarma._data.reading.roles import Roles, assign_roles
-from jaxvarma._data.reading.text import SEPARATORS, decode, split
-from jaxvarma._data.reading.workbook import read_workbook
 
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_FEWEST_ROWS = 10  # A cover sheet may have a few numbers too.
 
 
 @dataclasses.dataclass
@@ -37,20 +37,23 @@ class File:
         lines: The line of each row.
         columns: All of them, dates included.
         roles: Which are dates and counters.
-        doubts: For a column whose decimal mark is unknown, the message that asks for it.
+        doubts: By position of the column, the message that asks for an unknown decimal mark.
         notes: What was read, in sentences.
+        unit: What `lines` count.
     """
 
     path: str
     lines: np.ndarray
     columns: list[Column]
     roles: Roles
-    doubts: dict[Column, str]
+    doubts: dict[int, str]
     notes: list[str]
+    unit: str = "line"
 
-    def place(self, row: int) -> str:
-        """A row as a message names it."""
-        return f"{self.path}, line {self.lines[row]}"
+    def place(self, row: int, column: Column | None = None) -> str:
+        """A row, or a column's cell in it, as a message names it."""
+        own = 0 if column is None or column.lines is None else column.lines[row]
+        return f"{self.path}, {self.unit} {own or self.lines[row]}"
 
     def note(self, text: str) -> None:
         """Record something done to this file."""
@@ -61,44 +64,147 @@ class File:
         """The date of each row, if there are dates."""
         return self.roles.dates
 
+    @property
+    def length(self) -> int:
+        """The number of rows, or 0 if no column is a series."""
+        unused = {*self.roles.dated_by, *self.roles.not_series}
+        return len(self.lines) * any(c.values is not None and c not in unused for c in self.columns)
+
 
 def read_file(path: str, options: Options) -> File:
-    """Read a text file or a workbook, whichever its contents show it to be."""
-    data, separator = _read_bytes(path), None
-    if data.startswith(_OLD_WORKBOOK):
-        raise ValueError(
-            f"{path} is an old (xls) or a password-protected workbook. Save it as xlsx or CSV."
+    """Read a file in whichever format its contents show it to be."""
+    data = uncompressed(_read_bytes(path), path)
+    if data.startswith(ZIP) and (files := members(data, path)) is not None:
+        return _from_archive(files, path, options)
+    return _from_bytes(data, path, options)
+
+
+def _from_bytes(data: bytes, path: str, options: Options) -> File:
+    if data.startswith((ZIP, OLD_WORKBOOK)):
+        with open_workbook(data, path) as sheets:
+            return _from_sheets(sheets, path, options, "xlsx" if data.startswith(ZIP) else "xls")
+    if typed := read_typed(data, path):
+        if options.block not in (None, 1):
+            raise ValueError(f"--block (block=) is {options.block}, but {path} has 1 table.")
+        return _from_table(typed[0], path, options, typed[1], unit="row")
+    text, encoding, guessed = decode(data, path, options.encoding)
+    rows, separator = split(text, path, options.decimal)
+    table = find_table(_blanked(rows, options), path, options, aligned=separator != " ")
+    form = encoding + f", separated by {SEPARATORS[separator]}" * (len(table.names) > 1)
+    if guessed:
+        table.notes.append(
+            f"guessed the encoding {encoding}; if names look wrong, set --encoding (encoding=)"
         )
-    if data.startswith(b"PK\x03\x04"):
-        table, sheet = read_workbook(data, path, options)
-        form = f"xlsx, sheet {sheet!r}"
-    else:
-        text, encoding, guessed = decode(data, path, options.encoding)
-        rows, separator = split(text, path, options.decimal)
-        everything = options.columns is None
-        table = find_table(rows, path, aligned=separator != " ", all_columns=everything)
-        form = encoding + f", separated by {SEPARATORS[separator]}" * (len(table.names) > 1)
-        if guessed:
-            table.notes.append(
-                f"guessed the encoding {encoding}; if names look wrong, set --encoding (encoding=)"
-            )
+    return _from_table(table, path, options, form, separator)
 
+
+def _from_archive(files: dict[str, bytes], path: str, options: Options) -> File:
+    """The file that is named, or the only one that holds series."""
+
+    def member(name: str, options: Options) -> File:
+        data = uncompressed(files[name], source := f"{path}/{name}")
+        if data.startswith(ZIP) and members(data, source) is not None:
+            raise ValueError(f"{source} is an archive within an archive. Unpack it.")
+        return _from_bytes(data, source, options)
+
+    named = [name for name in files if options.sheet in (name, Path(name).name)]
+    if len(named) == 1:
+        return member(named[0], dataclasses.replace(options, sheet=None))
+    if len(files) == 1:
+        return member(next(iter(files)), options)
+    found = []
+    for name in files if options.sheet is None else ():
+        try:
+            if (file := member(name, options)).length >= _FEWEST_ROWS:
+                found.append(file)
+        except NoTableError:
+            continue
+        except ValueError:  # It may be the table that is wanted, so the user must choose.
+            if not re.search(r"meta|read_?me|licen[cs]e|\.(pdf|html?|xml)$", name, re.IGNORECASE):
+                found = []
+                break
+    if len(found) != 1:
+        raise ValueError(
+            f"{path} holds {len(files)} files. Choose one with --sheet (sheet=): "
+            f"{', '.join(list(files)[:50])}."
+        )
+    found[0].note("passed over the archive's other files; --sheet (sheet=) picks one")
+    return found[0]
+
+
+def _from_sheets(sheets: list[Sheet], path: str, options: Options, form: str) -> File:
+    """The sheet that is named, or else the first that holds series."""
+    titles = [sheet.title for sheet in sheets]
+    if options.sheet is not None and options.sheet not in titles:
+        raise ValueError(
+            f"{path} has no sheet {options.sheet!r}. "
+            f"--sheet (sheet=) takes one of: {', '.join(titles)}."
+        )
+    sheets = [s for s in sheets if (s.title == options.sheet if options.sheet else s.visible)]
+    found, faults = [], []
+    for title, _, rows in sheets:
+        try:
+            table = find_table(_blanked(rows, options), path, options, aligned=True)
+        except NoTableError:
+            continue
+        try:
+            found.append((_from_table(table, path, options, f"{form}, sheet {title!r}"), title))
+        except ValueError as error:
+            if len(table.lines) >= _FEWEST_ROWS and options.date_column is None:
+                raise
+            faults.append(error)
+            continue
+        if found[-1][0].length >= _FEWEST_ROWS:
+            break
+    if faults and not any(file.length >= _FEWEST_ROWS for file, _ in found):
+        raise faults[-1]
+    if not found:
+        raise NoTableError(
+            f"{path} has no rows of numbers on: {', '.join(sheet.title for sheet in sheets)}. "
+            "If its cells are formulas, open it in a spreadsheet and save it to store their values."
+        )
+    file, title = max(found, key=lambda entry: entry[0].length)
+    if options.sheet is None and len(titles) > 1:
+        others = ", ".join(other for other in titles if other != title)
+        file.note(f"passed over the other sheets ({others}); --sheet (sheet=) picks one")
+    return file
+
+
+def _blanked(rows: Iterable[Row], options: Options) -> Iterable[Row]:
+    """The user's words for a missing value must not pass for text while the table is sought."""
+    words = {mark for mark in options.na_values if not is_number(mark)}
+    if not words:
+        return rows
+    return (Row(line, tuple("NA" if c in words else c for c in cells)) for line, cells in rows)
+
+
+def _from_table(
+    table: Table,
+    path: str,
+    options: Options,
+    form: str,
+    separator: str | None = None,
+    unit: str = "line",
+) -> File:
     def place(row: int) -> str:
-        return f"{path}, line {table.lines[row]}"
+        return f"{path}, {unit} {table.lines[row]}"
 
-    columns, doubts, marks = _columns(table, separator, options.decimal)
+    columns, doubts, marks = parse_columns(table, separator, options)
     roles = assign_roles(columns, place, options, dated=False)
     dated_by = " and ".join(column.label for column in roles.dated_by)
     form += ", decimal commas" * ("," in marks)
     form += f", dates in {dated_by}" if dated_by else ", no dates"
-    asked = {
-        column: f"{place(row)}, {column.label}: in {column.shown(row)} the mark may be a decimal "
-        "mark or a thousands separator. Name the decimal mark with --decimal . or --decimal , "
-        "(decimal='.' or ',')."
+    file = File(path, table.lines, columns, roles, {}, [f"Read {path}: {form}."], unit)
+    file.doubts = {
+        column.position: f"{file.place(row, column)}, {column.label}: in {column.shown(row)} the "
+        "mark may be a decimal mark or a thousands separator. Name the decimal mark with "
+        "--decimal . or --decimal , (decimal='.' or ',')."
         for column, row in doubts.items()
     }
-    file = File(path, table.lines, columns, roles, asked, [f"Read {path}: {form}."])
     for note in table.notes:
+        file.note(note)
+    if long := spread(columns, roles, table.lines, place):
+        file.columns, file.roles, file.lines, note = long
         file.note(note)
     return file
 
@@ -116,43 +222,3 @@ def _read_bytes(path: str) -> bytes:
         raise type(error)(f"Cannot read {path}: {error.strerror}.") from None
     check_file_size(len(data), path)
     return data
-
-
-def _columns(
-    table: Table, separator: str | None, decimal: str | None
-) -> tuple[list[Column], dict[Column, int], set[str]]:
-    """Parse the numbers. Also give the ambiguous cell of each doubtful column, and the marks used.
-
-    A column's decimal mark is the one that its own cells show, or else its neighbours'.
-    """
-    numeric = {j: cells for j, cells in enumerate(table.cells.T) if _holds_numbers(cells)}
-    shown = {j: decimal or evident_mark(cells) for j, cells in numeric.items()}
-    marks = Counter(mark for mark in shown.values() if mark)
-    shared = next(iter(marks)) if len(marks) == 1 else None
-    columns, doubts, codes = [], {}, transformation_codes(table.about)
-    for j, name in enumerate(table.names):
-        cells, mark, doubt = table.cells[:, j], shown.get(j) or shared, None
-        if j in numeric and mark is None and (doubt := first_ambiguous(cells)) is not None:
-            # A point is the usual decimal mark, except where commas are kept free for that role.
-            is_usual = "." in cells[doubt] and separator not in (";", None) and "," not in marks
-            if separator == "," and "," in cells[doubt]:
-                table.notes.append(
-                    f"read {cells[doubt]} on line {table.lines[doubt]} as thousands; "
-                    "for a decimal comma, pass --decimal , (decimal=',')"
-                )
-                is_usual = True
-            doubt = None if is_usual else doubt
-        values = parse_numbers(cells, mark or ".") if j in numeric else None
-        columns.append(Column(name, j + 1, cells, values, code=codes.get(j)))
-        if doubt is not None:
-            doubts[columns[-1]] = doubt
-    return columns, doubts, set(marks)
-
-
-def _holds_numbers(cells: np.ndarray) -> bool:
-    """Whether a column is meant as numbers, even if faulty ones, rather than as words or dates."""
-    if holds_date_text(cells):
-        return False
-    given = [cell for cell in dict.fromkeys(cells[:1000]) if not is_missing(cell)]
-    near_misses = sum(bool(re.match(r"\W?\d[^:]*$", cell)) for cell in given[:20])
-    return 2 * near_misses > len(given[:20]) or any(map(is_number, set(cells)))

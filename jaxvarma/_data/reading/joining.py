@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import functools
 import os
+import warnings
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ from jaxvarma._data.reading.files import File, read_file
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.roles import refuse_unreadable_dates
 from jaxvarma._data.reading.selection import Series, select_series
+from jaxvarma._data.reading.sentinels import suspected_codes
 from jaxvarma._data.reading.spellings import named_period
 
 Bound: TypeAlias = str | int | datetime.date | pd.Period | None
@@ -39,11 +41,13 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    block: int | None = None,
+    na_values: str | float | Sequence[str | float] | None = None,
     missing: str = "raise",
 ) -> pd.DataFrame:
-    """Read series from CSV, TSV, whitespace or xlsx files, and join them on their dates.
+    """Read series from text, Excel, Parquet or Stata files, and join them on their dates.
 
-    The layout, the encoding and the spelling of numbers and dates are worked out from each file.
+    The packing, layout, encoding and spelling of numbers and dates are worked out from each file.
     The options from `date_column` on are needed only where a message asks for one.
 
     Args:
@@ -55,7 +59,9 @@ def read(
         day_first: Whether 01/02/2024 is in February.
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of text files, such as "cp1251".
-        sheet: The name of the sheet, in workbooks.
+        sheet: The name of the sheet in a workbook, or of the file in a zip archive.
+        block: Which table, from 1, where a file has several, or several frequencies.
+        na_values: Further marks or numbers that stand for a missing value.
         missing: "drop" keeps gaps as NaN, for `fit(missing="drop")`; "raise" refuses them.
 
     Returns:
@@ -74,7 +80,8 @@ def read(
     if columns is not None:
         columns = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
     date_column = None if date_column is None else str(date_column)
-    options = Options(columns, date_column, day_first, decimal, encoding, sheet)
+    marks = () if na_values is None else tuple(map(str, np.array(na_values, object).flat))
+    options = Options(columns, date_column, day_first, decimal, encoding, sheet, block, marks)
     window = _period(start, "--from (start=)")[0], _period(end, "--to (end=)")[1]
 
     files = [read_file(os.path.expanduser(path), options) for path in paths]
@@ -95,7 +102,11 @@ def read(
     frame = _join(parts, gaps)[[series.name for series in chosen]]
     if codes := {s.name: s.column.code for s in chosen if s.column.code is not None}:
         frame.attrs["codes"] = codes
-    frame.attrs["notes"] = [note for file in files for note in file.notes] + [_describe(frame)]
+    suspicions = list(suspected_codes(frame.to_numpy(), frame.columns))
+    for suspicion in suspicions:
+        warnings.warn(suspicion, stacklevel=2)
+    notes = [note for file in files for note in file.notes]
+    frame.attrs["notes"] = [*notes, *suspicions, _describe(frame)]
     return frame
 
 
@@ -124,6 +135,7 @@ class _Part:
         if file.dates is not None:
             rows = rows[file.dates.notna() | ~np.isnan(values).all(axis=1)]
             refuse_unreadable_dates(file.roles, rows, file.place)
+            rows = _without_closed_days(file, series, rows, np.isnan(values[rows]).all(axis=1))
         if file.roles.newest_first:
             rows = rows[::-1]
             file.note("reversed the rows, which came newest first")
@@ -154,6 +166,10 @@ class _Part:
         try:
             check_dates(self.dates, lambda row: self.file.place(self.rows[row]), gaps=gaps)
         except ValueError as error:
+            if self.dates.duplicated().mean() > 0.25:  # As they stand, they would be one series.
+                raise ValueError(
+                    f"{error} If the table is long, it needs a column that names each row's series."
+                ) from None
             raise ValueError(
                 f"{error} To take the rows as they stand, pass --date-column none "
                 "(date_column='none')."
@@ -183,9 +199,27 @@ class _Part:
             problem = f"{column.shown(row)} is not a finite number. Correct it"
         cut = ", keep one side of it with --from or --to (start=, end=)," if when else ","
         raise ValueError(
-            f"{self.file.place(row)}, {column.label}: {problem}{cut} "
+            f"{self.file.place(row, column)}, {column.label}: {problem}{cut} "
             "or leave the series out with --columns (columns=)."
         )
+
+
+def _without_closed_days(
+    file: File, series: list[Series], rows: np.ndarray, empty: np.ndarray
+) -> np.ndarray:
+    """Drop the dates of a long table's other series, and weekends that never have a value."""
+    assert file.dates is not None
+    if not empty.any() or empty.all():
+        return rows
+    lines = [entry.column.lines for entry in series if entry.column.lines is not None]
+    written = np.any(lines, axis=0)[rows] if lines else np.ones(len(rows), bool)
+    rows, empty = rows[written], empty[written]
+    dates = file.dates[rows]
+    closed = ~dates.day_of_week.isin(dates.day_of_week[~empty])
+    if closed.any() and find_calendar(dates[~closed]).unit == "trading day":
+        file.note(f"skipped {_rows(closed.sum())} on days of the week that never have a value")
+        return rows[~closed]
+    return rows
 
 
 def _period(bound: Bound, option: str) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:

@@ -9,6 +9,20 @@ import numpy as np
 
 _MISSING = {"", ".", "..", "...", ":", "-", "--", "–", "—", "?"}
 _MISSING |= {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nd", "null", "none"}
+_MISSING |= {
+    "n/e",
+    "n/d",
+    "n/c",
+    "s/d",
+    "n.a",
+    "n.d.",
+    "n.e.",
+    "k.a.",
+    "(na)",
+    "#n/a n/a",
+    "…",
+    "---",
+}
 CODES_LABEL = re.compile(r"(transform\w*([ _]codes?)?|t[ _-]?codes?):?", re.IGNORECASE)
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _GRAMMAR = {

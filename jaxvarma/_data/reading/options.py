@@ -2,6 +2,8 @@
 
 import dataclasses
 
+from jaxvarma._base.arguments import check_count
+
 
 class AmbiguityError(ValueError):
     """The input has two readings. `problem` says which, without the remedy."""
@@ -21,6 +23,8 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    block: int | None = None
+    na_values: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.columns is not None and not 0 < len(self.columns) == len(set(self.columns)):
@@ -28,6 +32,8 @@ class Options:
                 "--columns (columns=) must name at least one series, and each only once; "
                 f"got {list(self.columns)}."
             )
+        if self.block is not None:
+            check_count(self.block, "--block (block=)", 1, 10_000)
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal (decimal=) must be '.' or ','; got {self.decimal!r}.")
         try:

@@ -118,8 +118,10 @@ def _numeric_dates(column: Column, named: bool = False) -> pd.DatetimeIndex | No
     if column.is_called("month", "quarter", "day", "step"):
         in_order = len(column.values) == 1 or runs_one_way(column.values, 0.9)
         named = named or (in_order and np.nanmin(column.values) > 1e5)
-    if column.is_called("step") and not named:  # A long table repeats its years.
-        named = are_years(column.values) and np.ptp(column.values) < 500
+    if not named and are_years(column.values):  # A long table has each year equally often.
+        counts = np.unique(column.values, return_counts=True)[1]
+        even = len(counts) > 4 and np.mean(counts == counts.max()) >= 0.8 and counts.max() > 1
+        named = even or (column.is_called("step") and np.ptp(column.values) < 500)
     return dates_from_numbers(column.values, named)
 
 
@@ -199,6 +201,7 @@ def _date_parts(columns: list[Column]) -> list[Column]:
         named = [column for column in columns if column.is_called("month", "quarter")]
         named.sort(key=lambda column: not column.is_called("month"))
         beside = (columns[at + 1 : at + 2] + columns[max(at - 1, 0) : at]) * repeats
+        beside += [column for column in columns if column.values is None] * repeats
         part = next((c for c in named + beside if cycles(c, ("month", "quarter"), 12)), None)
         if part is None or not (repeats or year.is_called("year")):
             continue

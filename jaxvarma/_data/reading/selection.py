@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -9,8 +10,6 @@ from jaxvarma._base.limits import check_series
 from jaxvarma._data.reading.columns import Column
 from jaxvarma._data.reading.files import File
 from jaxvarma._data.reading.numbers import is_missing
-
-_GENERIC = frozenset(["value", "values", "obs_value", "observation_value", "val"])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,9 +26,7 @@ def select_series(files: list[File], wanted: tuple[str, ...] | None) -> list[Ser
     offered = [series for file in files for series in _offer(file)]
     owners = Counter(name for name, _ in {(s.name, id(s.file)) for s in offered if _usable(s)})
     offered = [
-        dataclasses.replace(s, name=f"{Path(s.file.path).stem}_{s.name}")
-        if owners[s.name] > 1
-        else s
+        dataclasses.replace(s, name=f"{_stem(s.file)}_{s.name}") if owners[s.name] > 1 else s
         for s in offered
     ]
     if wanted is None:
@@ -55,7 +52,7 @@ def select_series(files: list[File], wanted: tuple[str, ...] | None) -> list[Ser
     for series in chosen:
         if series.column.name not in ("", series.name):
             series.file.note(f"named {series.column.label} {series.name}")
-        if doubt := series.file.doubts.get(series.column):
+        if doubt := series.file.doubts.get(series.column.position):
             raise ValueError(doubt)
     return chosen
 
@@ -68,13 +65,17 @@ def _offer(file: File) -> list[Series]:
             continue
         series = Series(column.name, file, column)
         count += _usable(series)
-        if column.name.lower() in _GENERIC:
-            series = Series(Path(file.path).stem, file, column)
+        if column.is_called("value"):
+            series = Series(_stem(file), file, column)
         elif not column.name:
             name = f"y{count}" if _usable(series) else f"column{column.position}"
             series = Series(name, file, column)
         offered.append(series)
     return offered
+
+
+def _stem(file: File) -> str:
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", file.path)).stem
 
 
 def _is_filled(series: Series) -> bool:
@@ -94,10 +95,13 @@ def _why_not(series: Series) -> str | None:
 
 
 def _find(name: str, offered: list[Series], files: list[File]) -> Series:
+    spaced = name.replace("_", " ")
     matches = (
         [s for s in offered if s.name == name]
         or [s for s in offered if s.name.casefold() == name.strip().casefold()]
         or [dataclasses.replace(s, name=name) for s in offered if s.column.name == name]
+        or [dataclasses.replace(s, name=name) for s in offered if name in s.column.aliases]
+        or [s for s in offered if s.name.replace("_", " ") == spaced]
     )
     usable = [series.name for series in offered if _usable(series)]
     listed = ", ".join(usable[:50]) + ", ..." * (len(usable) > 50)
@@ -105,9 +109,9 @@ def _find(name: str, offered: list[Series], files: list[File]) -> Series:
     if len(matches) > 1:
         raise ValueError(f"More than one column is called {name!r}. Rename one; {choices}")
     if matches and matches[0].column.values is None:
-        series = matches[0]
+        series, column = matches[0], matches[0].column
         raise ValueError(
-            f"{series.file.place(0)}, {series.column.label}: {series.column.shown(0)} is not "
+            f"{series.file.place(0, column)}, {column.label}: {column.shown(0)} is not "
             f"a number; the column is no series, as {_why_not(series)}. {choices}"
         )
     if matches:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from jaxvarma._base.limits import MAX_ROWS, check_rows
-from jaxvarma._data.reading.layout import HEAD_ROWS, Row, is_comment, kind_of
+from jaxvarma._data.reading.layout.cells import HEAD_ROWS, NoTableError, Row, is_comment, kind_of
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -96,9 +96,9 @@ def _guess_code_page(data: bytes) -> str:
 
 def _refuse_binary(start: str, source: str) -> None:
     if _CONTROL.search(start):
-        raise ValueError(
-            f"{source} is neither text nor an xlsx workbook. Unpack it if it is compressed, "
-            "or save the table as CSV or xlsx."
+        raise NoTableError(
+            f"{source} is not text, a workbook, Parquet or Stata. Unpack it if it is compressed "
+            "other than by zip, gzip, bzip2 or xz, or save the table as CSV."
         )
 
 
@@ -130,7 +130,7 @@ def _find_separator(head: list[str], source: str, decimal: str | None) -> str:
             return 0.0
         width, count = Counter(map(len, rows)).most_common(1)[0]
         if separator in "\t;|" and width > 1 and count > len(rows) / 2:
-            cells = [cell for row in rows for cell in row]
+            cells = [cell for row in rows for cell in row if kind_of(cell) == "text"]
             spaced = sum(bool(re.search(r"\.\d+ +-?\d+\.", cell)) for cell in cells)
             return 0.0 if spaced else 2.0
         if separator == "," and decimal == "," and width == 2 and '"' not in lines[-1]:
