@@ -57,6 +57,7 @@ def methods_of(table: str, published_only: bool) -> dict[str, Any]:
         methods |= {"t5": "t", "rmlts": {"intercept": True, "conditional": True}}
         if not published_only:
             methods["t5, unit scatter"] = t_with_unit_scatter
+            methods["rmlts, no intercept"] = {"method": "rmlts", "conditional": True}
     methods |= {f"{score}-paper": {"grid": grid, "iterations": iterations} for score in scores}
     return methods if published_only else methods | {score: score for score in scores}
 

@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("starts", type=Path, help="FRED's HOUST")
     parser.add_argument("mortgage", type=Path, help="FRED's MORTG")
     parser.add_argument("--out", type=Path, default=Path("output"))
-    parser.add_argument("--quick", action="store_true", help="select among VARs; no rank test")
+    parser.add_argument("--quick", action="store_true", help="select among VARs only")
     args = parser.parse_args()
 
     data = jv.read(args.starts, args.mortgage, start="1989-01", end="2016-01")
@@ -35,7 +35,7 @@ def main() -> None:
         }
     vdw = fits["vdw"]
     print(vdw.summary(), fits["qmle"].summary(), sep="\n\n", end="\n\n")
-    print(vdw.test_whiteness(12, kind="ljung-box" if args.quick else "rank"))
+    print(vdw.test_whiteness(12))
     print(vdw.test_causality("starts", "mortgage"))
     print(vdw.test_causality("mortgage", "starts"))
 

@@ -1,5 +1,7 @@
 """`fit` against published estimates, statsmodels and the core."""
 
+import functools
+
 import jax
 import numpy as np
 import pandas as pd
@@ -93,10 +95,12 @@ def test_rank_fit_is_the_cores(growth, rank_var):
     assert_allclose(rank_var.resid, core.residuals, atol=1e-8)
 
 
-def test_housing_rank_fit_is_silent_about_its_start(housing_fit):
+def test_housing_rank_fit_is_silent_about_its_start(housing, housing_fit, quiet_fit):
+    assert not quiet_fit(housing, (3, 1), "qmle", diff=True).converged
     assert housing_fit.converged
-    on_boundary = abs(housing_fit.ma_roots[0]) > 0.99
-    assert any("boundary" in text for text in housing_fit.warnings) == on_boundary
+    boundary, cancelling = housing_fit.warnings
+    assert f"modulus {abs(housing_fit.ma_roots[0]):.4f}, at or near the boundary" in boundary
+    assert "nearly cancel" in cancelling
     assert housing_fit.resid.index[0] == pd.Timestamp("1989-05-01")
 
 
@@ -130,11 +134,22 @@ def test_float64_is_used_without_being_left_on(growth, rank_var):
     assert_array_equal(results.ar, rank_var.ar)
 
 
-@pytest.mark.parametrize("method", ["sign", "adaptive", "t", "rmlts"])
-def test_every_method_lands_near_least_squares(growth, var, method):
+CORE = {
+    "sign": functools.partial(jv.r_estimate, score="sign"),
+    "adaptive": functools.partial(jv.r_estimate, score="adaptive"),
+    "t": jv.t_qmle,
+    "rmlts": jv.rmlts,
+}
+
+
+@pytest.mark.parametrize("method", CORE)
+def test_every_method_is_the_cores_and_lands_near_least_squares(growth, var, method):
     results = jv.fit(growth, 2, method)
+    core = CORE[method](growth.to_numpy(), 2, intercept=True, conditional=True)
     assert results.converged
-    assert 0 < np.abs((results.ar - var.ar) / var.ar_se).max() < 4
+    assert_allclose(results.ar, core.model.ar, atol=1e-6)
+    # The shocks are nearly Gaussian, so a method half as efficient is one standard error away.
+    assert np.sqrt((((results.ar - var.ar) / var.ar_se) ** 2).mean()) < 1
     assert_allclose(results.mean, growth.mean(), atol=0.15)
     assert "Efficiency" in results.summary()
 
