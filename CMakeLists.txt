@@ -1,4 +1,4 @@
-# Builds the coupling kernel if a C++ compiler can. Without it the package uses its JAX back end.
+# Builds the coupling kernels that it finds compilers for. The JAX back end stands in for the rest.
 cmake_minimum_required(VERSION 3.18...3.31)
 project(jaxvarma LANGUAGES NONE)
 
@@ -60,3 +60,18 @@ target_compile_options(coupling PRIVATE -ffp-contract=off -Wno-psabi)
 set_target_properties(coupling PROPERTIES
   PREFIX lib SUFFIX .so CXX_VISIBILITY_PRESET hidden UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 install(TARGETS coupling LIBRARY DESTINATION ${EXACT})
+
+# The CUDA kernel builds beside the other, and links CUDA's runtime statically.
+find_program(NVCC NAMES $ENV{CUDACXX} nvcc
+  HINTS ENV CUDA_HOME ENV CUDA_PATH PATHS /usr/local/cuda PATH_SUFFIXES bin)
+if(NOT "$ENV{JAXVARMA_NO_CUDA}" MATCHES "^0?$")
+  go_without(libcoupling_cuda "JAXVARMA_NO_CUDA was set")
+elseif(NOT NVCC)
+  go_without(libcoupling_cuda "nvcc was not found")
+else()
+  add_custom_target(coupling_cuda ALL VERBATIM
+    COMMAND "${CMAKE_COMMAND}" "-DNVCC=${NVCC}" "-DINCLUDE=${JAXLIB_DIR}/include"
+      -P "${CMAKE_SOURCE_DIR}/${EXACT}/kernels/cuda/build.cmake")
+  install(FILES "${CMAKE_BINARY_DIR}/libcoupling_cuda.so" "${CMAKE_BINARY_DIR}/libcoupling_cuda.txt"
+    DESTINATION ${EXACT} OPTIONAL)
+endif()

@@ -26,7 +26,8 @@ class Coupling:
         index: Shape (n,): each point's grid point. None for a smooth solver.
         ok: Whether the coupling is certified (exact) or converged (smooth). If not, points,
             ranks, signs and scores are NaN.
-        steps: The work done: sequential loop steps in JAX, row scans in the CPU kernel.
+        steps: The work done: sequential loop steps in JAX, row scans in the CPU kernel,
+            barriers in the CUDA kernel.
     """
 
     points: jax.Array

@@ -43,7 +43,8 @@ class Assignment(NamedTuple):
         index: Shape (n,), int32: each point's grid point. Always a permutation.
         potential: Shape (n,): the grid's dual potential, as in `WarmStart`.
         ok: Whether the input was finite and the potential certifies the assignment.
-        steps: int32, the work done: sequential loop steps in JAX, row scans in the kernel.
+        steps: int32, the work done: sequential loop steps in JAX, row scans in the CPU kernel,
+            barriers in the CUDA kernel.
     """
 
     index: jax.Array  # type: ignore[assignment]  # Hides tuple.index.

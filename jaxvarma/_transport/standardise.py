@@ -10,14 +10,21 @@ from jaxvarma._transport.solver import WarmStart
 _MAX_ITERATIONS = 200
 
 
-def by_medians(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+def by_medians(z: jax.Array, live: jax.Array | None = None) -> tuple[jax.Array, jax.Array]:
     """Put the median at zero and the median norm of the other points at ½.
 
     Returns:
-        The points, shape (n, d), and whether they are finite. If not, they are all zero.
+        The points, shape (n, d), and whether they are finite. If not, they are all zero; so
+        are the rows that are not `live`.
     """
-    centre, scale = _median_and_scale(z)
-    z = (z - centre) / scale
+    return in_frame(z, *median_and_scale(z, live), live)
+
+
+def in_frame(
+    z: jax.Array, centre: jax.Array, scale: jax.Array, live: jax.Array | None
+) -> tuple[jax.Array, jax.Array]:
+    """`by_medians`, given the result of `median_and_scale`."""
+    z = _or_else((z - centre) / scale, live, 0)
     finite = jnp.all(jnp.isfinite(z))
     return jnp.where(finite, z, 0), finite
 
@@ -28,7 +35,7 @@ def by_m_estimate(z: jax.Array) -> jax.Array:
     With r the distance from the centre in units of the typical norm, the centre is the mean
     under weights 1 / (1 + r²), and these weights average ½. Half the points may be outliers.
     """
-    centre, scale = _median_and_scale(jax.lax.stop_gradient(z))
+    centre, scale = median_and_scale(jax.lax.stop_gradient(z))
     z = (z - centre) / scale
     n, d = z.shape
     moved = jnp.any(z != 0, axis=1).sum().astype(z.dtype) / n
@@ -81,12 +88,19 @@ def _solve_linear(linear: Callable[[jax.Array], jax.Array], right: jax.Array) ->
     return jnp.linalg.solve(columns, right)
 
 
-def _median_and_scale(z: jax.Array) -> tuple[jax.Array, jax.Array]:
-    n = len(z)
-    centre = jax.lax.sort(z, dimension=0, is_stable=False)[n // 2]
+def median_and_scale(z: jax.Array, live: jax.Array | None = None) -> tuple[jax.Array, jax.Array]:
+    """The median of the live rows, shape (d,), and twice the others' median distance from it."""
+    n = len(z) if live is None else live.sum(dtype=jnp.int32)
+    ascending = jax.lax.sort(_or_else(z, live, jnp.inf), dimension=0, is_stable=False)
+    centre = jax.lax.dynamic_index_in_dim(ascending, n // 2, 0, False)
     # Squares of the raw values could overflow or vanish.
     largest = jnp.abs(z - centre).max(axis=1)
     shrunk = (z - centre) / jnp.where(largest > 0, largest, 1)[:, None]
-    norms = jax.lax.sort(largest * jnp.sqrt(jnp.sum(shrunk**2, axis=1)), is_stable=False)
+    norms = _or_else(largest * jnp.sqrt(jnp.sum(shrunk**2, axis=1)), live, jnp.inf)
+    norms = jax.lax.sort(norms, is_stable=False)
     typical = jax.lax.dynamic_index_in_dim(norms, (n - 1 + jnp.sum(norms == 0)) // 2, 0, False)
     return centre, jnp.where(typical > 0, 2 * typical, 1)
+
+
+def _or_else(rows: jax.Array, live: jax.Array | None, filler: float) -> jax.Array:
+    return rows if live is None else jnp.where(live, rows.T, filler).T

@@ -6,10 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxvarma._transport.exact import kernel
 from jaxvarma._transport.exact.assignment import solve_by_assignment, tie_breaking_shuffle
+from jaxvarma._transport.exact.choice import assign_exactly
 from jaxvarma._transport.grid import Grid
-from jaxvarma._transport.solver import Assignment, Solution, Solver, WarmStart
+from jaxvarma._transport.solver import Solution, Solver, WarmStart
 
 
 def among(live: np.ndarray, grid: Grid, solver: Solver, table: Any) -> tuple[Grid, Solver, Any]:
@@ -27,7 +27,7 @@ def among(live: np.ndarray, grid: Grid, solver: Solver, table: Any) -> tuple[Gri
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Padded(Solver):
-    """The kernel takes its number of points as data, and wants the dead rows last."""
+    """The exact back ends take their number of points as data, and want the dead rows last."""
 
     sizes: np.ndarray
     shuffle: tuple[np.ndarray, np.ndarray]
@@ -36,10 +36,7 @@ class _Padded(Solver):
         return True
 
     def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
-        def back_end(z: jax.Array, points: jax.Array, _: int, hint: WarmStart) -> Assignment:
-            return kernel.assign_first(z, points, self.sizes, hint)
-
-        return solve_by_assignment(back_end, z, grid, table, warm, self.shuffle)
+        return solve_by_assignment(assign_exactly, z, grid, table, warm, self.shuffle, self.sizes)
 
 
 @jax.tree_util.register_dataclass

@@ -1,4 +1,4 @@
-"""The exact solver for accelerators: Sinkhorn with falling epsilon, then an exact finish."""
+"""An exact solver in JAX alone: Sinkhorn with falling epsilon, then an exact finish."""
 
 import dataclasses
 import functools

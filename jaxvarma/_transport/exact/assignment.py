@@ -1,6 +1,7 @@
 """What the exact solvers share: the shuffle that breaks ties, and the look-up of the table."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +10,9 @@ import numpy as np
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Assignment, Solution, WarmStart
 
-# (z, grid points, number of origin copies, hint) -> assignment
-BackEnd = Callable[[jax.Array, jax.Array, int, WarmStart], Assignment]
+# (z, grid points, sizes, hint) -> assignment. The sizes, int32 and perhaps traced, are the number
+# of live points, which come first, and that of the origin's copies. Dead rows keep their place.
+BackEnd = Callable[[jax.Array, jax.Array, Any, WarmStart], Assignment]
 
 
 def tie_breaking_shuffle(n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -29,12 +31,14 @@ def solve_by_assignment(
     table: jax.Array,
     warm: WarmStart,
     shuffle: tuple[np.ndarray, np.ndarray] | None = None,
+    sizes: np.ndarray | None = None,
 ) -> Solution:
     """Run a back end on shuffled rows, and look each point up in the table."""
     there, back = shuffle or tie_breaking_shuffle(len(z))
     z, points, warm = jax.lax.stop_gradient((z, jnp.asarray(grid.points, z.dtype), warm))
     hint = warm._replace(index=_take(warm.index, there))
-    found = back_end(_take(z, there), points, grid.n_origin, hint)
+    sizes = np.array([len(z), grid.n_origin], np.int32) if sizes is None else sizes
+    found = back_end(_take(z, there), points, sizes, hint)
     index = _take(found.index, back)
     values = jnp.where(found.ok, _take(table, index), jnp.nan)
     return Solution(values, WarmStart(found.potential, index, found.ok), found.ok, found.steps)

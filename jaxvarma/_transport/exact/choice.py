@@ -1,12 +1,12 @@
 """The exact solver, and its choice of back end."""
 
 import dataclasses
-import functools
+from typing import Any
 
 import jax
 
 from jaxvarma._base.arrays import on_cpu
-from jaxvarma._transport.exact import kernel
+from jaxvarma._transport.exact import cuda, kernel
 from jaxvarma._transport.exact.assignment import solve_by_assignment
 from jaxvarma._transport.exact.deferred import deferred
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
@@ -19,27 +19,45 @@ from jaxvarma._transport.solver import Assignment, Solution, Solver, WarmStart
 class Exact(Solver):
     """The optimal assignment, certified by its dual potentials.
 
-    It runs in a C++ kernel on CPUs. On other devices, without the kernel, or with
-    JAXVARMA_NO_KERNEL=1, it runs in JAX alone.
+    It runs in a C++ kernel on CPUs and in a CUDA kernel on NVIDIA's GPUs. On other devices,
+    without the kernels, or with JAXVARMA_NO_KERNEL=1, it runs in JAX alone.
     """
 
     def _in_kernel(self) -> bool:
-        return on_cpu() and kernel.available()
+        return kernel.available() if on_cpu() else cuda.serves(_default_device())
+
+    def _describe(self) -> str:
+        return "Exact (CUDA kernel)" if not on_cpu() and self._in_kernel() else super()._describe()
 
     def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
-        back_end = _assign_by_platform if kernel.available() else in_jax.assign
-        return solve_by_assignment(back_end, z, grid, table, warm)
+        return solve_by_assignment(assign_exactly, z, grid, table, warm)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _assign_by_platform(
-    z: jax.Array, points: jax.Array, n_origin: int, warm: WarmStart
-) -> Assignment:
-    def elsewhere(z: jax.Array, points: jax.Array, *hint: jax.Array) -> Assignment:
-        return in_jax.assign(z, points, n_origin, WarmStart(*hint))
+def assign_exactly(z: jax.Array, points: jax.Array, sizes: Any, warm: WarmStart) -> Assignment:
+    """The fastest `BackEnd` for whichever platform the program is compiled for."""
+    return (_by_platform if kernel.available() else in_jax.assign)(z, points, sizes, warm)
 
-    results = kernel.result_shapes(len(z), z.dtype)
+
+def _default_device() -> Any:
+    chosen = jax.default_device.value
+    return chosen if isinstance(chosen, jax.Device) else jax.devices(chosen)[0]
+
+
+@jax.jit
+def _by_platform(z: jax.Array, points: jax.Array, sizes: jax.Array, warm: WarmStart) -> Assignment:
+    results, arrays = kernel.result_shapes(len(z), z.dtype), (z, points, sizes, *warm)
     return jax.lax.platform_dependent(
-        cpu=lambda: kernel.assign(z, points, n_origin, warm),
-        default=lambda: Assignment(*deferred(elsewhere, results, z, points, *warm)),
+        cpu=lambda: kernel.assign(z, points, sizes, warm),
+        cuda=lambda: Assignment(*deferred(_on_cuda, results, *arrays, exported=_in_jax)),
+        default=lambda: Assignment(*deferred(_in_jax, results, *arrays)),
     )
+
+
+def _in_jax(z: jax.Array, points: jax.Array, sizes: jax.Array, *hint: jax.Array) -> Assignment:
+    return in_jax.assign(z, points, sizes, WarmStart(*hint))
+
+
+def _on_cuda(z: jax.Array, points: jax.Array, sizes: jax.Array, *hint: jax.Array) -> Assignment:
+    # On a line the JAX back end only sorts.
+    back_end = cuda.assign if z.shape[1] > 1 and cuda.available() else in_jax.assign
+    return back_end(z, points, sizes, WarmStart(*hint))

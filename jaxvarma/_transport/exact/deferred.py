@@ -16,32 +16,40 @@ _Function = Callable[..., Sequence[jax.Array]]
 
 
 def deferred(
-    function: _Function, results: Sequence[jax.ShapeDtypeStruct], *arrays: jax.Array
+    function: _Function,
+    results: Sequence[jax.ShapeDtypeStruct],
+    *arrays: jax.Array,
+    exported: _Function | None = None,
 ) -> list[jax.Array]:
-    """`function(*arrays)`, which must return `results` and close over no tracer. No derivative."""
+    """`function(*arrays)`, which must return `results` and close over no tracer. No derivative.
+
+    Under `jax.export`, whose programs must run without this package, `exported` replaces it.
+    """
     shapes = tuple(ShapedArray(result.shape, result.dtype) for result in results)
-    return _call.bind(*arrays, function=function, shapes=shapes)
+    return _call.bind(*arrays, functions=(function, exported or function), shapes=shapes)
 
 
-def _run(*arrays: jax.Array, function: _Function, shapes: object) -> Sequence[jax.Array]:
-    return function(*arrays)
+def _lower(context: Any, *values: Any, functions: Sequence[_Function], shapes: object) -> Any:
+    exporting = context.module_context.lowering_parameters.for_export
+    return mlir.lower_fun(functions[exporting])(context, *values)
 
 
 def _batch(
     arrays: Sequence[jax.Array],
     axes: Sequence[Any],
     *,
-    function: _Function,
+    functions: Sequence[_Function],
     shapes: Sequence[jax.ShapeDtypeStruct],
 ) -> tuple[list[jax.Array], list[int]]:
     lanes = next(a.shape[axis] for a, axis in zip(arrays, axes, strict=True) if axis is not None)
     results = [jax.ShapeDtypeStruct((lanes, *one.shape), one.dtype) for one in shapes]
-    return deferred(jax.vmap(function, tuple(axes)), results, *arrays), [0] * len(results)
+    function, exported = (jax.vmap(each, tuple(axes)) for each in functions)
+    return deferred(function, results, *arrays, exported=exported), [0] * len(results)
 
 
 _call = Primitive("jaxvarma_deferred")
 _call.multiple_results = True
-_call.def_impl(_run)
-_call.def_abstract_eval(lambda *_, function, shapes: shapes)
+_call.def_impl(lambda *arrays, functions, shapes: functions[0](*arrays))
+_call.def_abstract_eval(lambda *_, functions, shapes: shapes)
 batching.primitive_batchers[_call] = _batch
-mlir.register_lowering(_call, mlir.lower_fun(_run))
+mlir.register_lowering(_call, _lower)

@@ -70,7 +70,8 @@ def balance(
 
     def peaks(block: jax.Array) -> tuple[jax.Array, jax.Array]:
         logits = inner_products(block, points) - offset
-        row_peak = logits.max(axis=1)
+        # Fused with what follows, this makes a GPU kernel too large to compile.
+        row_peak = jax.lax.optimization_barrier(logits.max(axis=1))
         return row_peak, (logits - row_peak[:, None]).max(axis=0)
 
     row_peak, column_peak = over_blocks(peaks, (slopes,), block_size, jnp.maximum)

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import jaxvarma as jv
-from jaxvarma._transport.exact import kernel
+from jaxvarma._transport.exact import cuda, kernel
 from jaxvarma._transport.exact.deferred import deferred
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.solver import cold_start
@@ -18,7 +18,7 @@ DATA = Path(__file__).parents[2] / "fixtures"
 N = 61  # A prime, so that every grid has copies of the origin.
 
 needs_kernel = pytest.mark.skipif(not kernel.available(), reason="the kernel is not built")
-kernel_assign = jax.jit(kernel.assign, static_argnums=2)
+kernel_assign = jax.jit(kernel.assign)
 both_back_ends = pytest.mark.parametrize(
     "back_end",
     [pytest.param(kernel_assign, marks=needs_kernel), in_jax.assign],
@@ -31,7 +31,8 @@ def grid_with_origins(d):
 
 
 def assign(back_end, z, grid, warm=None):
-    return back_end(z, grid.points, grid.n_origin, warm or cold_start(len(z), z.dtype))
+    sizes = np.array([len(z), grid.n_origin], np.int32)
+    return back_end(z, grid.points, sizes, warm or cold_start(len(z), z.dtype))
 
 
 def awkward_points(d):
@@ -108,6 +109,7 @@ def test_only_the_cpu_program_calls_the_kernel():
     on_cpu, on_gpu = (traced.lower(lowering_platforms=(p,)).as_text() for p in ("cpu", "cuda"))
     assert "jaxvarma_assign" in on_cpu and "stablehlo.while" not in on_cpu
     assert "jaxvarma_assign" not in on_gpu and "stablehlo.while" in on_gpu
+    assert (cuda.HANDLER in on_gpu) == cuda.available() and cuda.HANDLER not in on_cpu
 
 
 def test_a_deferred_call_is_traced_when_compiled_and_maps_like_the_function():

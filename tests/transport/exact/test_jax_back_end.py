@@ -24,7 +24,8 @@ GRID = make_grid(N, 2, n_radii=7)
 def solve(z, warm=None):
     grid = GRID if z.shape == (N, 2) else make_grid(*z.shape)
     points = grid.points.astype(z.dtype)
-    return assign(z, points, grid.n_origin, warm or cold_start(len(z), z.dtype)), grid
+    sizes = np.array([len(z), grid.n_origin], np.int32)
+    return assign(z, points, sizes, warm or cold_start(len(z), z.dtype)), grid
 
 
 def hint(found):
@@ -142,7 +143,9 @@ def test_vmap_equals_a_loop_and_isolates_a_failed_lane():
 
 
 def test_exports_for_cuda_without_custom_calls():
-    one = functools.partial(assign, points=GRID.points, n_origin=3, warm=cold_start(N, float))
+    one = functools.partial(
+        assign, points=GRID.points, sizes=np.int32([N, 3]), warm=cold_start(N, float)
+    )
     exported = jax.export.export(jax.jit(jax.vmap(one)), platforms=["cuda"])(np.ones((3, N, 2)))
     assert "stablehlo.custom_call" not in exported.mlir_module()
 

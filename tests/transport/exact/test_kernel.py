@@ -17,14 +17,14 @@ from hypothesis.extra.numpy import arrays
 from scipy.optimize import linear_sum_assignment
 
 import jaxvarma as jv
-from jaxvarma._transport.exact import kernel
+from jaxvarma._transport.exact import kernel, libraries
 from jaxvarma._transport.solver import WarmStart, cold_start
 
 pytestmark = pytest.mark.skipif(not kernel.available(), reason="the kernel is not built")
 
 N = 400  # Enough for the kernel to search in a tree.
 GRID = jv.make_grid(N, 2)
-jitted_assign = jax.jit(kernel.assign, static_argnums=2)
+jitted_assign = jax.jit(kernel.assign)
 
 
 def normal(*shape, seed=0):
@@ -32,7 +32,8 @@ def normal(*shape, seed=0):
 
 
 def assign(z, grid=GRID, warm=None):
-    return jitted_assign(z, grid.points, grid.n_origin, warm or cold_start(len(z), z.dtype))
+    sizes = np.array([len(z), grid.n_origin], np.int32)
+    return jitted_assign(z, grid.points, sizes, warm or cold_start(len(z), z.dtype))
 
 
 def hint_from(found):
@@ -129,7 +130,7 @@ def test_nested_vmap_equals_a_loop_and_isolates_a_failed_lane():
     hint = hint_from(assign(z[0]))
 
     def one(z, points):
-        return kernel.assign(z, points, 0, hint)
+        return kernel.assign(z, points, np.array([N, 0]), hint)
 
     found = jax.jit(jax.vmap(jax.vmap(one, (0, None)), (None, 0)))(z, grids)
     np.testing.assert_array_equal(found.ok, [[True, False, True]] * 2)
@@ -196,8 +197,9 @@ def test_shard_map_and_the_persistent_cache(tmp_path):
 
 WITHOUT_KERNEL = """
 import os, sys, numpy as np, jaxvarma as jv
-from jaxvarma._transport.exact import kernel
-elsewhere = [entry for entry in sys.path if os.path.isfile(os.path.join(entry, kernel._LIBRARY))]
+from jaxvarma._transport.exact import kernel, libraries
+library = libraries.FOLDER / "libcoupling.so"
+elsewhere = [entry for entry in sys.path if os.path.isfile(os.path.join(entry, library))]
 sys.path[:] = [entry for entry in sys.path if entry not in elsewhere]
 print(jv.couple(np.array([[3.0], [1.0]]), jv.make_grid(2, 1)).index.tolist())
 with kernel.interrupted():
@@ -213,7 +215,8 @@ print(kernel.available())
 def test_a_source_folder_falls_back_on_jax_or_borrows_the_installed_kernel(tmp_path):
     unbuilt = shutil.ignore_patterns("*.so")
     shutil.copytree(Path(jv.__file__).parent, tmp_path / "jaxvarma", ignore=unbuilt)
+    (tmp_path / libraries.FOLDER / "libcoupling.txt").write_text("c++ failed")
     installed = Path(kernel._load()._name).parents[3]
     result = run_python(WITHOUT_KERNEL, tmp_path, INSTALLED=str(installed))
     assert result.stdout.splitlines() == ["[0, 1]", "False 0", "True", "False"]
-    assert result.stderr.count("kernel was not built") == 1
+    assert result.stderr.count("kernel was not built, because c++ failed") == 1

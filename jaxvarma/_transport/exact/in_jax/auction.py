@@ -29,11 +29,14 @@ def rough_potential(
 ) -> tuple[jax.Array, jax.Array]:
     """Improve the potential `start`, shape (n,), whose errors are about as large as `regret`.
 
+    A column of infinite potential is dead, and stays with the row of the same number.
+
     Returns:
         The potential, and the number of steps: none if the regret is small.
     """
     n = len(z)
     width = step_width(n)
+    unsold = jnp.where(start == jnp.inf, jnp.arange(n, dtype=jnp.int32), n)
 
     def bid(state: _Auction) -> _Auction:
         rows = pick_low(put(jnp.zeros_like(start), state.owner, jnp.inf), width)
@@ -49,7 +52,7 @@ def rough_potential(
         over |= state.round_steps >= _MAX_BIDS_PER_ROW * n // width
         return _Auction(
             price=put(state.price, sold, take(state.price, wanted) + rise),
-            owner=jnp.where(over, n, owner),
+            owner=jnp.where(over, unsold, owner),
             increment=jnp.where(over, _DECAY * state.increment, state.increment),
             round_steps=jnp.where(over, 0, state.round_steps + 1),
             steps=state.steps + 1,
@@ -57,7 +60,7 @@ def rough_potential(
 
     zero = jnp.int32(0)
     first = jnp.minimum(regret / 2, _LARGEST_INCREMENT)
-    state = _Auction(start, jnp.full(n, n, jnp.int32), first, zero, zero)
+    state = _Auction(start, unsold, first, zero, zero)
     last = _SMALLEST_INCREMENT_TIMES_N / n
     state = jax.lax.while_loop(lambda state: state.increment > last, bid, state)
     return state.price, state.steps

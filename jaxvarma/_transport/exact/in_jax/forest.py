@@ -44,7 +44,8 @@ def finish(
     Args:
         z: Finite points of typical norm ½, shape (n, d).
         points: The grid, shape (n, d).
-        potential: Any finite start, shape (n,). The better it is, the fewer the steps.
+        potential: Any start, shape (n,). The better it is, the fewer the steps. It is finite,
+            but for +∞ at each dead column, which stays with the row of the same number.
         hint: Shape (n,): columns to keep where they are still best.
         run: False returns at once, with `ok` False.
 
@@ -100,6 +101,7 @@ def _keep_best_matches(
     gain, favourite, held = gains_on_offer(z, points, potential, hint)
     slack = _SLACK_IN_ULPS * jnp.finfo(z.dtype).eps * (1 + jnp.abs(z).sum(axis=1))
     wanted = jnp.where(held >= gain - slack, hint, favourite)
+    wanted = jnp.where(potential == jnp.inf, jnp.arange(n, dtype=jnp.int32), wanted)
     granted = (take(invert(wanted), wanted) == jnp.arange(n)) & jnp.isfinite(gain)
     return gain, jnp.where(granted, wanted, n)
 
