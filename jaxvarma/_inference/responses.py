@@ -18,12 +18,26 @@ class Measure(enum.Enum):
     CUMULATIVE = enum.auto()
     SHARE = enum.auto()
 
-    def of(self, plain: Any, impact: Any) -> Any:
-        """From the responses to unit innovations, (horizons, d, d), and an impact matrix."""
+    @classmethod
+    def choose(cls, *, cumulative: bool, levels: bool) -> "Measure":
+        """The kind of response that the keywords of `irf` ask for."""
+        if cumulative and levels:
+            raise ValueError(
+                "cumulative sums every series once, and levels sums each as often as it was "
+                "differenced: choose one."
+            )
+        return cls.CUMULATIVE if cumulative else cls.RESPONSE
+
+    def of(self, plain: Any, impact: Any, root: Any = None) -> Any:
+        """From the responses to unit innovations, (horizons, ..., d, d), and an impact matrix.
+
+        If that holds only some of the shocks, shares need a `root` of the innovations' covariance.
+        """
         responses = plain @ impact
         if self is Measure.SHARE:
             squares = (responses**2).cumsum(axis=0)
-            return squares / squares.sum(axis=2, keepdims=True)
+            total = squares if root is None else ((plain @ root) ** 2).cumsum(axis=0)
+            return squares / total.sum(axis=-1, keepdims=True)
         return responses.cumsum(axis=0) if self is Measure.CUMULATIVE else responses
 
     def count_horizons(self, steps: int, d: int) -> int:

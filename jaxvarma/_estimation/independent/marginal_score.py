@@ -5,7 +5,6 @@ f and is quadratic in the coefficients of a basis. In one dimension its leave-on
 exact and cheap, and weighs several ridges.
 """
 
-import itertools
 from typing import NamedTuple
 
 import jax
@@ -16,13 +15,12 @@ from jaxvarma._estimation.linear import inverse_positive
 
 _KNOTS = np.linspace(-2.5, 2.5, 11)
 _WIDTH = 0.5
-# A ridge for the tails' two terms and one for the steps, against sums over the rows.
+# With and without skewness, and from no steps to nearly free ones; against sums over the rows.
 _RIDGES = np.array(
     [
-        [0, 0, tails, skew, *[steps] * len(_KNOTS)]
-        for (tails, skew), steps in itertools.product(
-            [(0.02, 1e3), (0.02, 0.02)], [1e4, 10, 1, 0.1]
-        )
+        [0, 0, 0.02, skew, *[steps] * len(_KNOTS)]
+        for skew in (1e3, 0.02)
+        for steps in (1e4, 10, 1, 0.1)
     ]
 )
 # Ridges are averaged with weights exp(-loss / this), which is steadier than picking the best.

@@ -11,7 +11,7 @@ _SWEEPS = 4
 def least_gaussian(y: jax.Array) -> jax.Array:
     """The rotation R that makes the columns of y R least Gaussian, for white y of shape (n, d).
 
-    Each pair is turned in turn to the best of a grid of angles, so no pair rests at a local optimum.
+    One pair after another turns to the best of a grid of angles, past any local optimum.
     """
     d = y.shape[1]
     pairs = np.tile(np.transpose(np.triu_indices(d, 1)), (_SWEEPS, 1))
@@ -24,7 +24,7 @@ def least_gaussian(y: jax.Array) -> jax.Array:
         return rotation.at[:, pair].set(candidates[best]), None
 
     identity = jnp.eye(d, dtype=y.dtype)
-    return jax.lax.scan(turn, identity, pairs)[0] if d > 1 else identity
+    return jax.lax.scan(turn, identity, jnp.asarray(pairs))[0] if d > 1 else identity
 
 
 def _negentropy(e: jax.Array) -> jax.Array:

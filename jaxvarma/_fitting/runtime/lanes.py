@@ -30,6 +30,7 @@ def map_lanes(
     lanes: Callable[[np.ndarray], Any],
     count: int,
     *,
+    finish: Callable[[np.ndarray, Any], Any] = lambda _, outputs: outputs,
     lane_bytes: int = 0,
     progress: bool = True,
     effort: Effort = Effort.LIGHT,
@@ -46,6 +47,7 @@ def map_lanes(
         lanes: From the numbers of some lanes to their arguments, stacked along a first axis.
             A number may be asked for twice, and must give the same lane.
         count: At least 1. On a CPU the program does not depend on it.
+        finish: From the numbers and outputs of a chunk to what is kept of them, in NumPy.
         lane_bytes: The working memory of one lane, roughly.
         progress: Whether to report a long wait.
         effort: The compiler's least.
@@ -67,17 +69,17 @@ def map_lanes(
         compiled = waiting.wait(program._compiling)
     if workers > 1 and count > size and _may_block(compiled):
         workers = 1
-    stacked = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), program.outputs)
+    kept = []
     pending: collections.deque[tuple[int, Task[Any]]] = collections.deque()
     silent = Progress(label, show=False)
     with tqdm(desc=label, total=count, delay=_QUIET_SECONDS, disable=not progress) as bar:
 
         def collect() -> None:
             first, task = pending.popleft()
-            parts, filled = jax.tree.leaves(silent.wait(task)), min(size, count - first)
-            for whole, part in zip(jax.tree.leaves(stacked), parts, strict=True):
-                whole[first : first + filled] = part[:filled]
-            bar.update(filled)
+            numbers = np.arange(first, min(first + size, count))
+            outputs = jax.tree.map(lambda x: x[: len(numbers)], silent.wait(task))
+            kept.append(finish(numbers, outputs))
+            bar.update(len(numbers))
 
         for first in range(0, count, size):
             call = functools.partial(compiled, *arguments(first))
@@ -86,7 +88,7 @@ def map_lanes(
             pending.append((first, Task(call)))
         while pending:
             collect()
-    return stacked
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
 
 
 def _shape_work(count: int, lane_bytes: int, in_turn: bool) -> tuple[int, int]:

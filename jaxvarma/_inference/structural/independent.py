@@ -1,0 +1,111 @@
+"""Shocks that are independent and not Gaussian: the checks of both, and tests of zeros."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import optimize, special, stats
+
+from jaxvarma._estimation.estimate import Status
+from jaxvarma._estimation.independent.independent_shocks import independent_shocks
+from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._fitting.runtime.compiling import Effort, run_once
+from jaxvarma._fitting.runtime.lanes import map_lanes
+from jaxvarma._inference.hypotheses import HypothesisTest
+from jaxvarma._inference.structural.scheme import Models, Scheme
+
+# The search makes Gaussian shocks look as little so as it can, hence the low level.
+_NORMALITY_LEVEL = 0.005
+_INDEPENDENCE_LEVEL = 0.05
+
+
+def independent(fit: Fitted) -> Scheme:
+    """`independent_shocks` of the residuals."""
+    names, residuals = fit.data.names, fit.residuals[fit.live]
+    if len(names) < 2:
+        raise ValueError("One series has one shock, and nothing to unmix: use 'recursive'.")
+    found = run_once("Unmixing the shocks", independent_shocks, residuals, effort=Effort.LIGHT)
+    if not np.isfinite(found.cov).all():
+        raise ValueError("The residuals cannot be unmixed: they are collinear, or nearly all tied.")
+    test, doubts = independence_test(found.shocks), []
+    gaussian = np.array(names)[stats.normaltest(found.shocks).pvalue > _NORMALITY_LEVEL]
+    if len(gaussian) > 1:
+        doubts.append(
+            f"The shocks {', '.join(gaussian)} are too near Gaussian to be told apart: any "
+            "rotation of them fits about as well. Do not trust their impacts, errors or tests."
+        )
+    if test.pvalue < _INDEPENDENCE_LEVEL:
+        doubts.append(
+            f"The shocks are not independent (rank test, p-value {test.pvalue:.2g}): they are "
+            "large together, as under shared volatility. Impacts and errors may be wrong."
+        )
+    if found.status != Status.OK:
+        doubts.append("The search for independent shocks did not converge.")
+    text = (
+        "The shocks are independent, and at most one is Gaussian. Each is named after the series "
+        "that it is paired with, largest share of variance on impact first, and raises it."
+    )
+    repeat = functools.partial(_matched_impacts, found.impact)
+    return Scheme(text, names, found.impact, repeat, (test,), tuple(doubts), found.cov)
+
+
+def independence_test(shocks: np.ndarray) -> HypothesisTest:
+    """Correlate the shocks' squared normal scores, pair by pair.
+
+    With each shock's own linear effect taken out, the error of the unmixing drops out of the law.
+    """
+    n, d = shocks.shape
+    sizes = special.ndtri(stats.rankdata(shocks, axis=0) / (n + 1)) ** 2
+    sizes -= shocks * (sizes * shocks).mean(axis=0)
+    pairs = np.corrcoef(sizes, rowvar=False)[np.triu_indices(d, 1)]
+    null = "the sizes of the shocks are independent"
+    return _chi_square("Rank test of independence", null, n * pairs @ pairs, len(pairs))
+
+
+def zeros_test(scheme: Scheme, zeros: np.ndarray, null: str) -> HypothesisTest:
+    """Wald's test that the impacts are zero where `zeros`, of shape (d, d), is True."""
+    tested, cov = np.flatnonzero(zeros), covariance(scheme)
+    errors = np.sqrt(np.diag(cov))[tested]
+    z, correlation = scheme.impact.ravel()[tested] / errors, cov[np.ix_(tested, tested)] / errors
+    statistic = z @ np.linalg.solve(correlation / errors[:, None], z)
+    return _chi_square("Zeros on impact, Wald test", null, statistic, len(tested))
+
+
+def recursive_zeros(scheme: Scheme, positions: list[int]) -> np.ndarray:
+    """The zeros of a recursive order, with the shocks put in the order that suits it best."""
+    d = len(positions)
+    squares = (scheme.impact**2 / np.diag(covariance(scheme)).reshape(d, d))[positions]
+    places = optimize.linear_sum_assignment((squares.cumsum(axis=0) - squares).T)[1]
+    return np.argsort(positions)[:, None] < places
+
+
+def covariance(scheme: Scheme) -> np.ndarray:
+    """That of the impacts, which only this scheme has."""
+    if scheme.cov is None:
+        raise ValueError(
+            "Only identify('independent') leaves every impact free, so only there can zeros be "
+            "tested."
+        )
+    return scheme.cov
+
+
+def _chi_square(name: str, null: str, statistic: float, df: int) -> HypothesisTest:
+    return HypothesisTest(name, null, float(statistic), df, float(special.chdtrc(df, statistic)))
+
+
+def _matched_impacts(estimate: np.ndarray, models: Models) -> np.ndarray:
+    """Each draw's impact matrix, in the order and with the signs nearest to the estimate's."""
+    lanes, count = models.residuals.__getitem__, len(models.residuals)
+    size = 4_000 * models.residuals[0].size
+    impacts = map_lanes("Unmixing", _unmix, (), lanes, count, lane_bytes=size, progress=False)
+    for impact in impacts:
+        if np.isfinite(impact).all():
+            overlap = np.linalg.solve(estimate, impact)
+            rows, columns = optimize.linear_sum_assignment(-np.abs(overlap))
+            impact[:] = impact[:, columns] * np.sign(overlap[rows, columns])
+    return impacts
+
+
+def _unmix(_: Any, residuals: jax.Array) -> jax.Array:
+    return independent_shocks(residuals).impact
