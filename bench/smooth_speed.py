@@ -82,10 +82,10 @@ def gradient_cost(grid: jv.Grid, repeats: int) -> None:
 
 def sequential_steps(grid: jv.Grid, repeats: int) -> None:
     n, points = len(grid.points), jnp.asarray(grid.points)
-    cold = cold_start(n, points.dtype)
+    cold, sizes = cold_start(n, points.dtype), np.array([n, grid.n_origin], np.int32)
     solvers = {
         "Annealed()": jax.jit(lambda z: jv.couple(z, grid, jv.Annealed())),
-        "Exact(), in JAX": jax.jit(lambda z: in_jax.assign(z, points, grid.n_origin, cold)),
+        "Exact(), in JAX": jax.jit(lambda z: in_jax.assign(z, points, sizes, cold)),
     }
     heading(f"A cold exact coupling, n = {n}", "Solver", "Law", "Certified", "Loop steps", "ms")
     for name, solver in solvers.items():
