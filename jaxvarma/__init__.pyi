@@ -37,6 +37,7 @@ from ._transport.exact.annealed import Annealed as Annealed
 from ._transport.exact.choice import Exact as Exact
 from ._transport.grid import Grid as Grid
 from ._transport.grid import make_grid as make_grid
+from ._transport.locate import locate as locate
 from ._transport.smooth.sinkhorn import Sinkhorn as Sinkhorn
 
 __version__: str

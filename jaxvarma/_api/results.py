@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxvarma._api.forecast import Forecast
+from jaxvarma._api.forecast import Forecast, make_forecast
 from jaxvarma._api.responses import Responses, label_responses
-from jaxvarma._base.arguments import check_choice
 from jaxvarma._base.writing import PathLike, write_file
 from jaxvarma._fitting.fitted import Fitted, information_criteria
-from jaxvarma._inference import doubts, hypotheses
-from jaxvarma._inference.forecast import forecast
+from jaxvarma._inference import doubts
+from jaxvarma._inference.efficiency import efficiency
 from jaxvarma._inference.hypotheses import HypothesisTest, Selection
 from jaxvarma._inference.responses import Measure
+from jaxvarma._inference.volatility import constant_volatility
 from jaxvarma._output.plotting import residual_plots
+from jaxvarma._output.plotting.volatility_plot import volatility_bands
 from jaxvarma._output.saved.document import fit_text, parse_fit
 from jaxvarma._output.summary import coefficient_table, summarise
 
@@ -58,7 +59,7 @@ class Results:
 
     def __init__(self, fitted: Fitted) -> None:
         self._fit, procedure = fitted, fitted.procedure
-        self.names, self.order, self.nobs = fitted.data.names, fitted.order, len(fitted.residuals)
+        self.names, self.order, self.nobs = fitted.data.names, fitted.order, fitted.count
         self.method, self.solver = procedure.method, procedure.solver
         self.converged = procedure.status == "ok"
         self.warnings = doubts.find_warnings(fitted)
@@ -67,7 +68,7 @@ class Results:
         errors = fitted.standard_errors[: fitted.k].reshape(fitted.mask.shape).mT
         self.ar_se, self.ma_se = np.split(errors, [len(fitted.ar)])
         self.ar_roots, self.ma_roots = (roots.copy() for roots in fitted.roots)
-        criteria = information_criteria(fitted.residuals, fitted.free.sum())
+        criteria = information_criteria(fitted.residuals[fitted.live], fitted.free.sum())
         self.aic, self.bic, self.hqic = criteria["aic"], criteria["bic"], criteria["hqic"]
 
     def __getstate__(self) -> str:
@@ -110,13 +111,23 @@ class Results:
     @property
     def resid(self) -> pd.DataFrame:
         """The residuals, shape (N, d), with their dates."""
-        index = self._fit.data.index[-self.nobs :]
-        return pd.DataFrame(self._fit.residuals.copy(), index=index, columns=self.names)
+        return self._by_date(self._fit.residuals)
+
+    @property
+    def volatility(self) -> pd.DataFrame:
+        """The conditional standard deviation of each residual; constant unless it was modelled."""
+        fit = self._fit
+        if fit.volatility is None:
+            return self._by_date(fit.scales * np.sqrt(np.diag(self.sigma)))
+        return self._by_date(fit.volatility.deviations(fit.residuals, fit.rows))
 
     @functools.cached_property
     def efficiency(self) -> float:
-        """The estimated efficiency against the QMLE: 2 means it would need twice the rows."""
-        return doubts.efficiency(self._fit)
+        """The estimated efficiency against the QMLE: 2 means it would need twice the rows.
+
+        NaN after shrinkage, without convergence, and where ties spoil the method.
+        """
+        return efficiency(self._fit)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the coefficients, labelled by (regressor, equation)."""
@@ -172,45 +183,50 @@ class Results:
             exog: The exogenous regressors in those periods, shape (steps, e).
             seed: Of the simulation behind the intervals.
         """
-        index, values, fan = forecast(self._fit, steps, alpha, exog, seed)
-        lower, upper = fan[alpha]
-        return Forecast(values, lower, upper, index, self.names, float(alpha), fan, self._fit.data)
+        return make_forecast(self._fit, steps, alpha, exog, seed)
 
     def test_whiteness(self, lags: int | None = None, *, kind: str | None = None) -> HypothesisTest:
         """Test that the residuals have no serial dependence.
 
         Args:
-            lags: The number of lags; by default 10, or more for a large order.
-            kind: "ljung-box", "box-pierce" or "rank". The first two hold for the QMLE alone, so
-                the default is "ljung-box" for it and "rank" for every other method.
+            lags: By default 10, a season, or five more than were fitted.
+            kind: "lm" (the default for the QMLE, and on ties) or "rank" (otherwise), which hold
+                after every method; or "ljung-box" or "box-pierce", as in statsmodels, which hold
+                only for the QMLE of a small model.
         """
-        if kind is None:
-            kind = "ljung-box" if self._fit.method.gaussian else "rank"
-        check_choice(kind, "kind", ("ljung-box", "box-pierce", "rank"))
-        lags = hypotheses.portmanteau_lags(self._fit, lags)
-        if kind != "rank":
-            return hypotheses.portmanteau(self._fit, lags, adjusted=kind == "ljung-box")
-        from jaxvarma._inference import residual_ranks
+        from jaxvarma._inference.whiteness import whiteness
 
-        return residual_ranks.portmanteau(self._fit, lags)
+        return whiteness(self._fit, lags, kind)
 
     def test_order(self) -> HypothesisTest:
-        """The rank test of this order against one more AR lag: VAR(p) against VAR(p + 1)."""
-        from jaxvarma._inference import residual_ranks
+        """The score test of this order against one more AR lag: by ranks, unless there are ties."""
+        from jaxvarma._inference.whiteness import next_order
 
-        return residual_ranks.next_order(self._fit)
+        return next_order(self._fit)
+
+    def test_volatility(self) -> HypothesisTest:
+        """Test that the residuals' volatility is constant, against its clustering in time."""
+        return constant_volatility(self._fit)
 
     def test_causality(
-        self, caused: Selection, causing: Selection | None = None, *, kind: str = "wald"
+        self, caused: Selection, causing: Selection | None = None, *, kind: str | None = None
     ) -> HypothesisTest:
         """Test that no lag of `causing`, or of its shocks, enters the equations of `caused`.
 
         Args:
             caused: A name or a position, or a list of them.
             causing: The same; by default every other series.
-            kind: "wald" for the χ² form, or "f" for statsmodels' F form.
+            kind: "wald" for the χ² form, "f" for statsmodels' F form, or "adjusted", which is
+                "wald" corrected for many restrictions. The default is "wald" for the QMLE with
+                its textbook errors, and otherwise "adjusted".
         """
-        return hypotheses.causality(self._fit, caused, causing, kind)
+        from jaxvarma._inference.causality import causality
+
+        return causality(self._fit, caused, causing, kind)
+
+    def plot_volatility(self) -> "Figure":
+        """Draw the residuals inside two conditional standard deviations."""
+        return volatility_bands(self.resid, self.volatility)
 
     def plot_correlations(self, lags: int | None = None, *, alpha: float = 0.05) -> "Figure":
         """Draw the residuals' rank cross-correlations, with the band of white noise."""
@@ -232,6 +248,9 @@ class Results:
         impact = cholesky if orthogonal else None
         bands = delta_bands(self._fit, impact, measure, steps, alpha, gaussian)
         return label_responses(self._fit, measure, "orthogonal" * orthogonal, bands, alpha)
+
+    def _by_date(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values[self._fit.live], index=self._fit.index, columns=self.names)
 
     def _by_regressor(self, column: str) -> pd.DataFrame:
         table, d = coefficient_table(self._fit), len(self.names)

@@ -3,13 +3,13 @@
 import functools
 import operator
 from collections.abc import Callable
-from types import ModuleType
 from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import ArrayLike
+
+from jaxvarma._base.namespace import namespace as namespace
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -24,11 +24,6 @@ def full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
             return function(*args, **kwargs)
 
     return wrapper
-
-
-def namespace(*arrays: object) -> ModuleType:
-    """NumPy unless an array is JAX's: constants built in NumPy need no compilation."""
-    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
 
 
 def as_float(values: ArrayLike) -> jax.Array:

@@ -17,6 +17,7 @@ class Method(NamedTuple):
         robust_location: Whether its intercept leaves the residuals a mean.
         robust_sigma: Whether its `sigma` ignores outliers.
         learns: Whether it learns the shocks' shape.
+        cautious: Whether it models volatility, and keeps to least squares, as the data need.
     """
 
     description: str
@@ -28,6 +29,7 @@ class Method(NamedTuple):
     robust_location: bool = False
     robust_sigma: bool = False
     learns: bool = False
+    cautious: bool = False
 
     @property
     def ranks(self) -> bool:
@@ -36,20 +38,31 @@ class Method(NamedTuple):
 
 
 def _by_ranks(scores: str, score: str | None = None) -> Method:
-    options = ("solver", "recipe", "start", "iterations")
+    options = ("solver", "recipe", "start", "iterations", "volatility", "cov", "shrink")
     return Method(f"center-outward R-estimation, {scores} scores", "r_estimate", options, score)
 
 
 METHODS = {
+    "auto": _by_ranks("learned")._replace(
+        description="the score that the data support", learns=True, cautious=True
+    ),
     "vdw": _by_ranks("van der Waerden", "vdw"),
     "spearman": _by_ranks("Spearman", "spearman"),
     "sign": _by_ranks("sign", "sign"),
     "adaptive": _by_ranks("adaptive")._replace(learns=True),
-    "qmle": Method("Gaussian quasi-maximum likelihood", "qmle", gaussian=True),
-    "t": Method("Student t quasi-maximum likelihood", "t_qmle", ("df",), robust_location=True),
+    "qmle": Method(
+        "Gaussian quasi-maximum likelihood", "qmle", ("volatility", "cov", "shrink"), gaussian=True
+    ),
+    "t": Method(
+        "Student t quasi-maximum likelihood",
+        "t_qmle",
+        ("df", "cov", "shrink"),
+        robust_location=True,
+    ),
     "rmlts": Method(
         "reweighted multivariate least trimmed squares",
         "rmlts",
+        ("cov",),
         fits_ma=False,
         robust_location=True,
         robust_sigma=True,
@@ -60,6 +73,8 @@ ALL_METHODS = METHODS | {OWN_SCORE: _by_ranks("the user's")}
 STARTS = tuple(name for name, method in METHODS.items() if not method.ranks)
 FIXED_SCORES = tuple(name for name, method in METHODS.items() if method.score)
 CRITERIA = ("aic", "bic", "hqic")
+VOLATILITIES = ("constant", "garch", "auto")
+COVARIANCES = ("iid", "robust", "auto")
 
 
 class Option(NamedTuple):
@@ -80,4 +95,22 @@ OPTIONS = {
     "start": Option("qmle", "rank methods", "of a rank method", STARTS),
     "iterations": Option(None, "rank methods", "the most steps of a rank method", kind=int),
     "df": Option(None, "the method or the start 't'", "of t (default: 5)", kind=float),
+    "volatility": Option(
+        None,
+        "qmle, auto and rank methods",
+        "(default: auto for that method, else constant)",
+        VOLATILITIES,
+    ),
+    "cov": Option(
+        None,
+        "every method",
+        "of the errors (default: robust for auto, auto for rank methods, else iid)",
+        COVARIANCES,
+    ),
+    "shrink": Option(
+        False,
+        "every method but rmlts",
+        "toward a Minnesota prior, at a tightness or as the data advise",
+        kind=float,
+    ),
 }

@@ -14,10 +14,11 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_rows
-from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
-from jaxvarma._estimation.linear import is_positive_definite
+from jaxvarma._estimation.estimate import Estimate
+from jaxvarma._estimation.gaps import Bridge, build_bridge
+from jaxvarma._estimation.instruments import instruments, scale_series
+from jaxvarma._estimation.linear import LARGEST_SMALL_MATRIX
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
-from jaxvarma._estimation.sandwich import Sums, sandwich
 from jaxvarma._process.filters import lagged, recurse
 from jaxvarma._process.model import Varma, as_order
 
@@ -25,7 +26,10 @@ from jaxvarma._process.model import Varma, as_order
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sample:
-    """An estimator's checked arguments, in the user's units."""
+    """An estimator's checked arguments, in the user's units.
+
+    `gaps`, shape (n,), marks the rows of x that are placeholders, for a VARMA to carry over.
+    """
 
     x: jax.Array
     exog: jax.Array | None
@@ -34,6 +38,7 @@ class Sample:
     intercept: bool = dataclasses.field(metadata={"static": True})
     conditional: bool = dataclasses.field(metadata={"static": True})
     rows: Rows = EVERY_ROW
+    gaps: Any = None
 
     @property
     def length(self) -> int:
@@ -103,6 +108,8 @@ class Design:
         regressor_center: What was taken off each regressor.
         finite: Whether the data are.
         rows: Which of the N rows count.
+        scales: Shape (N, d): what the residuals and their derivatives are divided by, if anything.
+        bridge: What carries a VARMA's recursion over its gaps, if it has any.
     """
 
     y: jax.Array
@@ -118,6 +125,18 @@ class Design:
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     restricted: bool = dataclasses.field(metadata={"static": True})
+    scales: jax.Array | None = None
+    bridge: Bridge | None = None
+
+    @property
+    def shares_regressors(self) -> bool:
+        """Whether every equation is a regression on the same columns."""
+        return not (self.order[1] or self.restricted) and self.scales is None
+
+    @property
+    def is_large_var(self) -> bool:
+        """Whether algebra on all K coefficients is the main cost, and hardly changes with β."""
+        return not self.order[1] and len(self.free) > LARGEST_SMALL_MATRIX
 
     @property
     def count(self) -> Any:
@@ -150,15 +169,50 @@ class Design:
         return self.extra @ beta[self.k :].reshape(-1, self.y.shape[1])
 
     def residuals(self, beta: jax.Array) -> jax.Array:
-        """Z_t(β), shape (N, d)."""
+        """Z_t(β), divided by any scales; shape (N, d)."""
         d = self.y.shape[1]
         autoregression = self.lags @ beta[: self.order[0] * d * d].reshape(-1, d)
-        z = recurse(-self.model(beta).ma, self.y - autoregression - self.extra_effect(beta))
-        return self.rows.keep(z)
+        model, misfit = self.model(beta), self.y - autoregression - self.extra_effect(beta)
+        if self.bridge is None:
+            z = recurse(-model.ma, misfit)
+        else:
+            z = self.bridge.residuals(model.ar, model.ma, misfit, self.rows.live)
+        return self.rows.keep(z if self.scales is None else z / self.scales)
+
+    def unscaled(self, z: jax.Array) -> jax.Array:
+        """Residuals or scores, times any scales."""
+        return z if self.scales is None else z * self.scales
+
+    def instruments(self, beta: jax.Array, regressors: jax.Array) -> jax.Array:
+        """What the residuals' derivative would be with these regressors."""
+        found = instruments(self.model(beta).ma, regressors)
+        return self.rows.keep(
+            found if self.scales is None else scale_series(found, 1 / self.scales)
+        )
+
+    def derivative(self, beta: jax.Array, z: jax.Array) -> jax.Array:
+        """-∂Z/∂β' at β, whose residuals are z."""
+        if self.bridge is not None:
+            return -jax.jacfwd(self.residuals)(beta).reshape(*z.shape, -1, z.shape[1])
+        return self.instruments(beta, self.regressors(z))
+
+    def bridged(self, beta: jax.Array) -> "Design":
+        """With any gaps filtered by the model at β."""
+        if self.bridge is None:
+            return self
+        model, z = self.model(beta), self.unscaled(self.residuals(beta))
+        bridge = build_bridge(model.ar, model.ma, z.T @ z / self.count, self.bridge.missing)
+        return dataclasses.replace(self, bridge=bridge)
 
     def regressors(self, z: jax.Array) -> jax.Array:
         """Shape (N, K / d): the lags of y, the lags of the residuals z, and `extra`."""
-        return self.rows.keep(jnp.hstack([self.lags, lagged(z, self.order[1]), self.extra]))
+        shocks = lagged(self.unscaled(z), self.order[1])
+        return self.rows.keep(jnp.hstack([self.lags, shocks, self.extra]))
+
+    def begin(self, start: Estimate | Varma) -> tuple["Design", jax.Array]:
+        """The design, with any gaps filtered by a first estimate, and that estimate's β."""
+        beta = self.encode(start)
+        return self.bridged(beta), beta
 
     def encode(self, start: Estimate | Varma) -> jax.Array:
         """β from a fit or a model in the user's units. A model alone gets a centred intercept."""
@@ -177,54 +231,6 @@ class Design:
         """Shape (K,): the factor from each entry of β to the user's units."""
         return (self.scale / self.regressor_scale[:, None]).ravel()
 
-    def report(
-        self,
-        beta: jax.Array,
-        sums: Sums,
-        z: jax.Array,
-        status: jax.Array,
-        iterations: ArrayLike,
-        sigma: jax.Array | None = None,
-        *,
-        inflate: bool = True,
-    ) -> Estimate:
-        """Carry β, its covariance and its residuals z back to the user's units."""
-        cov = sandwich(sums.slope, sums.variance, self.free)
-        rows, d = self.count, z.shape[1]
-        sigma = z.T @ z / rows if sigma is None else sigma
-        degenerate = ~is_positive_definite(sigma) | ~jnp.isfinite(cov).all()
-        in_user_units = jnp.diag(cov) * self.units**2, jnp.diag(sigma) * self.scale**2
-        overflow = ~jnp.isfinite(jnp.concatenate(in_user_units)).all()
-        status = first_failure(
-            (~self.finite, Status.NON_FINITE),
-            (is_fatal(status) | (status == int(Status.RUNAWAY)), status),
-            (degenerate, Status.SINGULAR),
-            (overflow, Status.NON_FINITE),
-            (True, status),
-        )
-        units = jnp.where(is_fatal(status), jnp.nan, self.units)
-        scale = jnp.where(is_fatal(status), jnp.nan, self.scale)
-        # The divisor of least squares, N less the regressors of an equation, serves every method
-        # but the paper's recipe, which is kept as published.
-        inflation = rows / (rows - self.free.sum(dtype=z.dtype) / d) if inflate else 1
-        beta, cov = beta * units, cov * units * units[:, None] * inflation
-        intercept = jnp.zeros(d, z.dtype)
-        if self.intercept:
-            uncenter = -jnp.kron(self.regressor_center[None], jnp.eye(d, dtype=z.dtype))
-            intercept = beta[-d:] + self.center + uncenter @ beta
-            change = jnp.eye(len(beta), dtype=z.dtype).at[-d:].add(uncenter)
-            cov = change @ cov @ change.T
-        return Estimate(
-            model=self.model(beta),
-            intercept=intercept,
-            exog_coef=beta[self.k : len(beta) - d * self.intercept].reshape(-1, d).T,
-            joint_cov=cov,
-            sigma=sigma * scale * scale[:, None],
-            residuals=z * scale,
-            status=status,
-            iterations=jnp.asarray(iterations, jnp.int32),
-        )
-
 
 def make_design(sample: Sample, *, standardise: bool = True) -> Design:
     """Centre the columns if there is an intercept, scale them, and line up the lags."""
@@ -242,10 +248,15 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
     if sample.mask is not None:
         free = free.at[: sample.mask.size].set(sample.mask.mT.ravel() != 0)
     rows = jax.tree.map(lambda live: live[first:], sample.rows)
+    keep, bridge = rows.keep, None
+    if q and sample.gaps is not None:
+        # The filter needs the rows of a gap too. At first it takes each for its prediction.
+        keep, white = EVERY_ROW.keep, (zeros((p, d, d)), zeros((q, d, d)), jnp.diag(ones(d)))
+        bridge = build_bridge(*white, jnp.asarray(sample.gaps[first:]))
     return Design(
-        y=rows.keep(table[first:, :d]),
-        lags=rows.keep(lagged(table[:, :d], p)[first:]),
-        extra=rows.keep(jnp.hstack([table[first:, d:], ones((sample.length, constant))])),
+        y=keep(table[first:, :d]),
+        lags=keep(lagged(table[:, :d], p)[first:]),
+        extra=keep(jnp.hstack([table[first:, d:], ones((sample.length, constant))])),
         free=free,
         scale=scale[:d],
         regressor_scale=regressor_scale,
@@ -258,4 +269,5 @@ def make_design(sample: Sample, *, standardise: bool = True) -> Design:
         order=sample.order,
         intercept=sample.intercept,
         restricted=sample.mask is not None,
+        bridge=bridge,
     )

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxvarma._estimation.details import Details
 from jaxvarma._process.model import Varma
 
 
@@ -46,6 +47,8 @@ class Estimate:
         residuals: Shape (n, d), or (n - p, d) when the first p rows were conditioned on.
         status: A `Status` code.
         iterations: The number of steps tried.
+        volatility: The conditional standard deviation of each residual; None if it was taken
+            for constant.
     """
 
     model: Varma
@@ -56,6 +59,8 @@ class Estimate:
     residuals: jax.Array
     status: jax.Array
     iterations: jax.Array
+    volatility: jax.Array | None = None
+    _details: Details | None = dataclasses.field(default=None, repr=False)
 
     @property
     def cov(self) -> jax.Array:
@@ -69,8 +74,8 @@ class Estimate:
         return self.status == int(Status.OK)
 
 
-def first_failure(*checks: tuple[ArrayLike, Status | jax.Array]) -> jax.Array:
-    """The status of the first check that is true, or OK."""
+def first_failure(*checks: tuple[ArrayLike, enum.IntEnum | jax.Array]) -> jax.Array:
+    """The code of the first check that is true, or zero, which is OK."""
     status = jnp.int32(Status.OK)
     for failed, code in reversed(checks):
         status = jnp.where(failed, jnp.int32(code), status)

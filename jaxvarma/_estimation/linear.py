@@ -69,13 +69,21 @@ def inverse_positive(matrix: Any) -> Any:
 
 def solve_positive(matrix: jax.Array, right: jax.Array) -> jax.Array:
     """M⁻¹ right, for a positive definite M."""
+    if len(matrix) > LARGEST_SMALL_MATRIX:
+        root = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+        return jax.scipy.linalg.cho_solve((root, True), right)
     root = inverse_root(matrix)
     return root.T @ (root @ right)
 
 
 def is_positive_definite(matrix: jax.Array) -> jax.Array:
     """Whether no variable is, to rounding error, a combination of the earlier ones."""
-    pivots = jnp.diag(inverse_root(matrix)) ** -2
+    return is_regular(matrix, inverse_root(matrix))
+
+
+def is_regular(matrix: jax.Array, root: jax.Array) -> jax.Array:
+    """`is_positive_definite`, given the matrix's inverse root."""
+    pivots = jnp.diag(root) ** -2
     return (pivots > 30 * jnp.finfo(matrix.dtype).eps * jnp.diag(matrix)).all()
 
 

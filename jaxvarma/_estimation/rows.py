@@ -6,7 +6,7 @@ samples of nearby lengths share one compiled program.
 
 from typing import Any, NamedTuple
 
-from jaxvarma._base.arrays import namespace
+from jaxvarma._base.namespace import namespace
 
 
 class Rows(NamedTuple):

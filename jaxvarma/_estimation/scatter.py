@@ -55,3 +55,9 @@ def robust_whitening(z: Any, rows: Rows = EVERY_ROW, oriented: Any = True) -> Wh
     else:
         last = jax.lax.fori_loop(0, _REWEIGHTINGS, lambda step, now: reweight(now, step), first)
     return Whitening(last.center @ turn, last.matrix @ turn, turn.T @ last.scatter @ turn)
+
+
+def plain_whitening(z: Any, rows: Rows = EVERY_ROW) -> Whitening:
+    """By the mean and the covariance."""
+    scatter = rows.covariance(z)
+    return Whitening(rows.mean(z), inverse_root(scatter), scatter)

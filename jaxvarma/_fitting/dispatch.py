@@ -13,6 +13,7 @@ from jaxvarma._estimation.likelihood.rmlts import fit_rmlts, rmlts, set_up_rmlts
 from jaxvarma._estimation.likelihood.t_qmle import fit_t, set_up_t, t_qmle
 from jaxvarma._estimation.ranks.r_estimate import fit_ranks, r_estimate
 from jaxvarma._estimation.ranks.set_up import set_up_ranks
+from jaxvarma._estimation.treatment import Treatment, treat
 from jaxvarma._transport.exact.annealed import Annealed
 from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
@@ -24,7 +25,7 @@ class Estimator(NamedTuple):
 
     Attributes:
         set_up: From a sample's shape and the function's keywords to settings, before compiling.
-        solve: From a sample, a start and those settings to an `Estimate`.
+        solve: From a sample, a start, those settings and a `Treatment` to an `Estimate`.
     """
 
     public: Callable[..., Estimate]
@@ -33,7 +34,7 @@ class Estimator(NamedTuple):
 
 
 ESTIMATORS = {
-    "qmle": Estimator(qmle, lambda _: None, lambda sample, *_: fit_qmle(sample)),
+    "qmle": Estimator(qmle, lambda _: None, lambda sample, _, __, how: fit_qmle(sample, how)),
     "t_qmle": Estimator(t_qmle, set_up_t, fit_t),
     "rmlts": Estimator(rmlts, set_up_rmlts, fit_rmlts),
     "r_estimate": Estimator(r_estimate, set_up_ranks, fit_ranks),
@@ -54,16 +55,21 @@ class Specification:
 
     estimator: str = dataclasses.field(metadata={"static": True})
     settings: Any
+    treatment: Treatment
 
 
 def specify(estimator: str, sample: Sample, **keywords: Any) -> Specification:
     """Check the keywords of the core's function of that name."""
-    return Specification(estimator, ESTIMATORS[estimator].set_up(sample, **keywords))
+    shared = {key: keywords.pop(key) for key in ("volatility", "cov", "shrink") if key in keywords}
+    settings = ESTIMATORS[estimator].set_up(sample, **keywords)
+    treatment = treat(**shared, cautious=getattr(settings, "cautious", False))
+    return Specification(estimator, settings, treatment)
 
 
 def run(specification: Specification, sample: Sample, start: Any = None) -> Estimate:
     """Fit. A rank method refines `start`, or else the QMLE."""
-    return ESTIMATORS[specification.estimator].solve(sample, start, specification.settings)
+    solve = ESTIMATORS[specification.estimator].solve
+    return solve(sample, start, specification.settings, specification.treatment)
 
 
 def choose_solver(solver: str | Solver, rows: int) -> Solver:

@@ -12,6 +12,11 @@ import numpy as np
 
 from jaxvarma._base.catalogue import ALL_METHODS, Method
 from jaxvarma._data.observations import Observations
+from jaxvarma._estimation.details import Details
+from jaxvarma._estimation.rows import Rows
+from jaxvarma._estimation.ties import is_tied
+from jaxvarma._estimation.volatility.constancy import constancy_test
+from jaxvarma._estimation.volatility.garch import Garch
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +35,9 @@ class Procedure:
     recipe: str | None
     start: str | None
     df: float | None
+    volatility: str | None = None
+    cov: str | None = None
+    shrink: bool | float | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -39,6 +47,7 @@ class Fitted:
     Attributes:
         mask: Shape (p + q, d, d): True where a coefficient is free.
         cov: Of β = vec [A_1 … A_p, B_1 … B_q, D, c]; c only if `has_intercept`.
+        details: None for a plain fit.
         request: The `Request` that made it; None after loading.
     """
 
@@ -53,6 +62,7 @@ class Fitted:
     cov: np.ndarray
     sigma: np.ndarray
     residuals: np.ndarray
+    details: Details | None = None
     request: Any = None
 
     def __post_init__(self) -> None:
@@ -86,6 +96,62 @@ class Fitted:
         return int(self.live.sum())
 
     @property
+    def index(self) -> Any:
+        """The labels of the residuals that count."""
+        return self.data.index[-len(self.live) :][slice(None) if self.live.all() else self.live]
+
+    @property
+    def rows(self) -> Rows:
+        """Sums over the residuals that count."""
+        return Rows(self.live)
+
+    @property
+    def volatility(self) -> Garch | None:
+        """The model of the scale, unless that was taken for constant."""
+        garch = None if self.details is None else self.details.garch
+        return garch if garch is not None and garch.persistence > 0 else None
+
+    @functools.cached_property
+    def scales(self) -> np.ndarray:
+        """Shape (N, d): each residual's predictable scale; ones if volatility is constant."""
+        if self.volatility is None:
+            return np.ones_like(self.residuals)
+        return self.volatility.scales(self.residuals, self.rows)
+
+    @property
+    def shocks(self) -> np.ndarray:
+        """The residuals over their scales."""
+        return self.residuals / self.scales
+
+    @property
+    def robust(self) -> bool:
+        """Whether `cov` is built row by row."""
+        return self.details is not None and bool(self.details.robust)
+
+    @property
+    def pooled_cov(self) -> np.ndarray:
+        """The covariance if `shocks` are i.i.d. Unlike a robust one, it always has full rank."""
+        return self.details.pooled if self.details is not None and self.robust else self.cov
+
+    @property
+    def shrunk(self) -> bool:
+        """Whether a prior has moved the estimate."""
+        return self.details is not None and self.details.tightness is not None
+
+    @functools.cached_property
+    def constancy(self) -> tuple[float, float]:
+        """The statistic and the p-value of the test that the residuals' volatility is constant."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            statistic, pvalue = constancy_test(self.residuals, self.rows)
+        return float(statistic), float(pvalue)
+
+    @functools.cached_property
+    def tied(self) -> tuple[str, ...]:
+        """The series that have heavy ties."""
+        found = is_tied(self.data.x[len(self.ar) :], self.residuals, self.rows)
+        return tuple(name for name, tied in zip(self.data.names, found, strict=True) if tied)
+
+    @property
     def k(self) -> int:
         """The length of θ, which opens β."""
         return self.mask.size
@@ -109,25 +175,28 @@ class Fitted:
     @property
     def df_resid(self) -> float:
         """The number of residuals, less the regressors of an average equation."""
-        return len(self.residuals) - self.free.sum() / len(self.sigma)
+        used = self.free.sum() if self.details is None else self.details.parameters
+        return self.count - used / len(self.sigma)
 
     @property
     def regressor_names(self) -> list[str]:
         """One for each row of `beta.reshape(-1, d)`."""
-        extra = [*self.data.exog_names, *["const"] * self.has_intercept]
-        return lag_names(self.data.names, self.order) + extra
+        names, constant = [*lag_names(self.data.names, self.order), *self.data.exog_names], "const"
+        while constant in names:
+            constant += "_"
+        return names + [constant] * self.has_intercept
 
     @property
     def shock_mean(self) -> np.ndarray:
         """The expected innovation, shape (d,)."""
         shifted = self.has_intercept and self.method.robust_location
-        return self.residuals.mean(axis=0) * shifted
+        return self.rows.mean(self.residuals) * shifted
 
     @property
     def mean(self) -> np.ndarray:
         """The process's mean at the regressors' mean, shape (d,); NaN at an exact unit root."""
         identity = np.eye(len(self.sigma))
-        level = self.intercept + self.exog_coef @ self.data.u[len(self.ar) :].mean(axis=0)
+        level = self.intercept + self.exog_coef @ self.rows.mean(self.data.u[len(self.ar) :])
         level = level + (identity + self.ma.sum(axis=0)) @ self.shock_mean
         try:
             return np.linalg.solve(identity - self.ar.sum(axis=0), level)
@@ -154,13 +223,36 @@ class Fitted:
         """Minus the derivative of each residual in β, shape (N, d, K)."""
         return recurse(-self.ma, np.kron(regressors[:, None], np.eye(len(self.sigma))))
 
+    def run_forward(self, eta: np.ndarray) -> np.ndarray:
+        """Future shocks from standardised ones, (steps, d, paths), at today's volatility."""
+        if self.volatility is None:
+            return eta
+        past = self.volatility.variances(self.residuals, self.rows)
+        return self.volatility.run_forward(past, eta.mT).mT
+
+    def carried_to(self, data: Observations) -> "Fitted":
+        """The same estimates, with the residuals of other rows."""
+        p, live = len(self.ar), data.live(self.order)
+        misfit = data.x[p:] - data.u[p:] @ self.exog_coef.T - self.intercept
+        misfit -= lags_of(data.x, p)[p:] @ self.ar.mT.reshape(-1, len(self.sigma))
+        if len(self.ma) and not live.all():
+            from jaxvarma._estimation.gaps import build_bridge
+
+            bridge = build_bridge(self.ar, self.ma, self.sigma, ~data.complete[p:])
+            residuals = bridge.residuals(self.ar, self.ma, misfit, live)
+        else:
+            residuals = recurse(-self.ma, misfit[..., None])[..., 0] * live[:, None]
+        return dataclasses.replace(self, data=data, residuals=residuals)
+
     def gaussian_information(self) -> np.ndarray:
         """The information about β that least squares would have at this estimate, (K, K)."""
-        regressors = self.regressors(self.data.x, self.residuals, self.data.u)
-        whitening = np.linalg.inv(np.linalg.cholesky(second_moment(self.residuals)))
+        regressors = self.rows.keep(self.regressors(self.data.x, self.residuals, self.data.u))
+        whitening = np.linalg.inv(np.linalg.cholesky(second_moment(self.residuals[self.live])))
         if not len(self.ma):
             return np.kron(regressors.T @ regressors, whitening.T @ whitening)
-        slopes = (whitening @ self.residual_slopes(regressors)).reshape(-1, len(self.cov))
+        slopes = (whitening @ self.residual_slopes(regressors)[self.live]).reshape(
+            -1, len(self.cov)
+        )
         return slopes.T @ slopes
 
 

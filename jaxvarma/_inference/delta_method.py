@@ -19,6 +19,7 @@ Impact = Callable[[jax.Array], jax.Array]
 # Horizons are rounded up to a power of two, at least this, so that most calls share a program.
 _FEWEST_HORIZONS = 64
 _SUBSAMPLES = 2_000
+_WINDOWS = 8
 _LARGEST_SUBSAMPLE = 1_000
 
 
@@ -66,8 +67,8 @@ def _subsampled_quantile(fit: Fitted, measure: Measure, alpha: float) -> float:
     of N^(2/3) rows do not.
     """
     shocks, rows = (
-        np.linalg.solve(np.linalg.cholesky(fit.sigma), fit.residuals.T),
-        len(fit.residuals),
+        np.linalg.solve(np.linalg.cholesky(fit.sigma), fit.residuals[fit.live].T),
+        fit.count,
     )
     # A response grows with a shock's variance; a share is free of scale, like a correlation.
     products = shocks * np.roll(shocks, int(measure is Measure.SHARE), axis=0)
@@ -83,10 +84,17 @@ def _subsampled_quantile(fit: Fitted, measure: Measure, alpha: float) -> float:
 
 def _sigma_covariance(fit: Fitted, gaussian: bool) -> np.ndarray:
     """The covariance of the lower triangle of sigma, by rows."""
-    z, sigma, (i, j) = fit.residuals, fit.sigma, np.tril_indices(len(fit.sigma))
+    z, sigma, (i, j) = fit.residuals[fit.live], fit.sigma, np.tril_indices(len(fit.sigma))
     if gaussian:
         return (sigma[i][:, i] * sigma[j][:, j] + sigma[i][:, j] * sigma[j][:, i]) / len(z)
-    return np.atleast_2d(np.cov(z[:, i] * z[:, j], rowvar=False)) / len(z)
+    products = z[:, i] * z[:, j]
+    if not (fit.robust or fit.volatility):
+        return np.atleast_2d(np.cov(products, rowvar=False)) / len(z)
+    # Volatility clusters, so the products are serially correlated: sum them over long windows.
+    width = max(1, len(z) // _WINDOWS)
+    totals = np.pad(products - products.mean(axis=0), [(width, width), (0, 0)]).cumsum(axis=0)
+    sums = totals[width:] - totals[:-width]
+    return sums.T @ sums / (width * len(z) * (len(z) - width))
 
 
 def _delta_method(

@@ -1,8 +1,9 @@
-"""Reasons to doubt a fit, each with its remedy; and the fit's efficiency."""
+"""Reasons to doubt a fit, each with its remedy."""
 
 import numpy as np
 
 from jaxvarma._base.catalogue import METHODS
+from jaxvarma._data.reading.sentinels import suspected_codes
 from jaxvarma._fitting.fitted import Fitted, covariance_root
 
 # Under a unit root, N (1 - root) stays below about this in 95% of samples (Dickey and Fuller).
@@ -26,13 +27,13 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             f"The fit did not converge in {procedure.iterations} steps; this is the best point "
             f"found. Lower the order{more}, or try another method."
         )
-    near_one = np.clip(1 - _UNIT_ROOT_DISTANCE / len(fit.residuals), 0.9, 0.99)
+    near_one = np.clip(1 - _UNIT_ROOT_DISTANCE / fit.count, 0.9, 0.99)
     if ar_radius > near_one:
         verdict = "near a unit root" if ar_radius < 1 else "a unit root or an explosive one"
         remedy = (
             "Take logs of series that grow (--log), lower the order, or difference once more."
-            if fit.data.diff
-            else "If the series wander, difference them with --diff (diff=True)."
+            if fit.data.lost
+            else "If the series wander, difference them with --diff (diff=True), or some by name."
         )
         found.append(
             f"An AR root has modulus {ar_radius:.3f}, {verdict}, where standard errors and tests "
@@ -51,29 +52,13 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             "coefficients are poorly identified. Rely on responses and forecasts, or lower the "
             "order, or fix coefficients at zero with a mask."
         )
-    return tuple(found)
-
-
-def efficiency(fit: Fitted) -> float:
-    """The QMLE's generalised variance of θ over the fit's, per coefficient; NaN if θ is empty.
-
-    Both are taken at the fit's own estimate. On a flat ridge two estimators stop at different
-    points, and their reported covariances differ for that reason alone.
-    """
-    free, count = fit.free, fit.mask.sum()
-    if not count:
-        return float("nan")
-    information = fit.gaussian_information()[np.ix_(free, free)]
-    if fit.procedure.recipe != "paper":  # Only that recipe's covariance has divisor N.
-        information *= fit.df_resid / len(fit.residuals)
-    whole, nuisance = _log_det(information), _log_det(information[count:, count:])
-    own = _log_det(fit.cov[np.ix_(free, free)][:count, :count])
-    return float(np.exp((nuisance - whole - own) / count))
-
-
-def _log_det(matrix: np.ndarray) -> float:
-    scale = np.sqrt(np.diag(matrix))
-    return np.linalg.slogdet(matrix / scale / scale[:, None])[1] + 2 * np.log(scale).sum()
+    if not (fit.method.gaussian or fit.method.cautious) and fit.tied:
+        found.append(
+            f"{', '.join(fit.tied)} {'has' if len(fit.tied) == 1 else 'have'} heavy ties, as "
+            "counts and policy rates do. This method assumes continuous shocks, so its estimates, "
+            "errors and tests may be far off. Use --method auto (method='auto')."
+        )
+    return (*found, *suspected_codes(fit.data.levels, fit.data.names))
 
 
 def _separation(fit: Fitted) -> float:
@@ -82,6 +67,6 @@ def _separation(fit: Fitted) -> float:
     ar, ma = free[free < fit.ar.size], free[free >= fit.ar.size]
     if not len(ar) or not len(ma):
         return np.inf
-    root = covariance_root(fit.cov[: fit.k, : fit.k])
+    root = covariance_root(fit.pooled_cov[: fit.k, : fit.k])
     left, right = (np.linalg.qr(root[rows].T)[0] for rows in (ar, ma))
-    return float(len(fit.residuals) * (1 - np.linalg.norm(left.T @ right, 2) ** 2))
+    return float(fit.count * (1 - np.linalg.norm(left.T @ right, 2) ** 2))

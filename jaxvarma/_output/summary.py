@@ -11,6 +11,7 @@ from jaxvarma._base.arguments import normal_quantile
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.tables import has_dates
 from jaxvarma._fitting.fitted import Fitted, information_criteria
+from jaxvarma._output.choices import describe_choices
 
 _WIDTH = 88
 
@@ -54,7 +55,7 @@ def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: floa
     ]
     heading = ["", "mean", *(f"cov e({name})" for name in data.names)]
     blocks.append(aligned([heading, *moments]))
-    hint = advise(fit.method, fit.residuals, efficiency)
+    hint = advise(fit, efficiency)
     remarks = [("Note", data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
     lines = [wrapped(f"{kind}: {text}") for kind, texts in remarks for text in texts]
     return _Text("\n\n".join(filter(None, [*blocks, "\n".join(lines)])))
@@ -81,13 +82,16 @@ def wrapped(text: str) -> str:
 
 
 def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
-    data, procedure, rows = fit.data, fit.procedure, len(fit.residuals)
+    data, procedure, rows = fit.data, fit.procedure, fit.count
     facts = {"Series": ", ".join(data.names), "Sample": f"{rows:,} residuals"}
     if data.transformation:
         facts["Series"] += f", in {data.transformation}"
     if has_dates(data.index):
-        facts["Sample"] += f", {date_text(data.index[-rows])} to {date_text(data.index[-1])}"
-    if procedure.solver:
+        facts["Sample"] += f", {date_text(fit.index[0])} to {date_text(fit.index[-1])}"
+    if rows < len(fit.residuals):
+        facts["Sample"] += f"; {len(fit.residuals) - rows:,} left out for gaps"
+    facts |= describe_choices(fit)
+    if procedure.solver and not fit.method.cautious:
         facts["Solver"] = f"{procedure.solver}; {procedure.recipe} recipe, from {procedure.start}"
     if procedure.df is not None:
         facts["Student t"] = f"{procedure.df:g} degrees of freedom"
@@ -98,9 +102,9 @@ def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
     radii = zip(("AR", "MA"), fit.radii, fit.order, strict=True)
     if moduli := [f"{part} {radius:.3f}" for part, radius, lags in radii if lags]:
         facts["Roots"] = f"largest modulus {', '.join(moduli)}"
-    criteria = information_criteria(fit.residuals, fit.free.sum())
+    criteria = information_criteria(fit.residuals[fit.live], fit.free.sum())
     facts["Criteria"] = ", ".join(f"{name.upper()} {value:.4f}" for name, value in criteria.items())
-    if not fit.method.gaussian and np.isfinite(efficiency):
+    if (fit.volatility or not fit.method.gaussian) and np.isfinite(efficiency):
         facts["Efficiency"] = f"{efficiency:.2f} times the QMLE's, estimated on these data"
     return facts
 

@@ -1,11 +1,7 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import jaxvarma as jv
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="session")
@@ -25,9 +21,6 @@ def skewed():
 
 
 @pytest.fixture(scope="session")
-def demeaned_housing():
-    levels = np.loadtxt(
-        ROOT / "examples/data/housing.csv", delimiter=",", skiprows=1, usecols=(1, 2)
-    )
-    changes = np.diff(levels, axis=0)
+def demeaned_housing(housing):
+    changes = np.diff(housing.to_numpy(), axis=0)
     return changes - changes.mean(axis=0)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.estimate import Status, first_failure
-from jaxvarma._estimation.instruments import gram, instruments, scale_rows, weighted_sum
+from jaxvarma._estimation.instruments import gram, scale_rows, scale_series, weighted_sum
 from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
 from jaxvarma._process.filters import lagged, recurse
 from jaxvarma._process.roots import spectral_radius
@@ -68,12 +68,14 @@ def evaluate(design: Design, beta: jax.Array, weights: jax.Array | None = None) 
     root = inverse_root(weighted.T @ z / rows)
     precision = root.T @ root
     pull = weighted @ precision
-    derivative = design.rows.keep(instruments(ma, design.regressors(z)))
+    derivative = design.derivative(beta, z)
     left = derivative if weights is None else scale_rows(derivative, weights)
     information = hessian = gram(left, precision, derivative)
-    if q:
-        adjoint = recurse(-ma.mT, pull, reverse=True)
-        cross = jnp.tensordot(lagged(derivative, q), adjoint, axes=(0, 0)).mT.reshape(q * d * d, -1)
+    if q and design.bridge is None:
+        scales = jnp.ones_like(z) if design.scales is None else design.scales
+        adjoint = recurse(-ma.mT, pull / scales, reverse=True)
+        plain = scale_series(derivative, scales).reshape(len(z), d, -1)
+        cross = jnp.tensordot(lagged(plain, q), adjoint, axes=(0, 0)).mT.reshape(q * d * d, -1)
         cross = jnp.pad(cross, [(p * d * d, len(beta) - design.k), (0, 0)])
         hessian = information + cross + cross.T
     score = jnp.where(design.free, weighted_sum(derivative, pull), 0)

@@ -1,5 +1,7 @@
 """The Gaussian quasi-maximum likelihood estimator."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -9,15 +11,17 @@ from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.implicit import implicit_root
 from jaxvarma._estimation.likelihood.hannan_rissanen import hannan_rissanen
+from jaxvarma._estimation.likelihood.least_squares import gaussian_equations, gaussian_score, refine
 from jaxvarma._estimation.likelihood.log_det import (
     Minimum,
     evaluate,
-    least_squares,
     minimise,
     unevaluated,
 )
-from jaxvarma._estimation.linear import is_positive_definite, pin
-from jaxvarma._estimation.sandwich import Sums
+from jaxvarma._estimation.linear import inverse_root, is_regular, pin
+from jaxvarma._estimation.report import Root, report
+from jaxvarma._estimation.treatment import PLAIN, Shrink, Treatment, treat
+from jaxvarma._estimation.volatility.weigh import weigh
 
 
 def qmle(
@@ -28,6 +32,9 @@ def qmle(
     conditional: bool = False,
     exog: ArrayLike | None = None,
     mask: ArrayLike | None = None,
+    volatility: str = "constant",
+    cov: str = "iid",
+    shrink: Shrink = False,
 ) -> Estimate:
     """Minimise the log determinant of the residual covariance, keeping the MA part invertible.
 
@@ -43,26 +50,67 @@ def qmle(
         exog: Exogenous regressors, shape (n, e).
         mask: Shape (p + q, d, d), the AR matrices and then the MA ones: False fixes a
             coefficient at zero.
+        volatility: "garch" divides each residual by a fitted, predictable scale; "auto" does if
+            a test rejects constant volatility. Static.
+        cov: "robust" for errors that hold under changing volatility; "auto" takes them if that
+            test rejects. Static.
+        shrink: True for a Minnesota prior as tight as the data advise, or its tightness, such as
+            0.2. The errors are then posterior ones.
     """
-    return fit_qmle(as_sample(x, order, intercept, conditional, exog, mask))
+    sample = as_sample(x, order, intercept, conditional, exog, mask)
+    return fit_qmle(sample, treat(volatility, cov, shrink))
 
 
 @jax.jit
 @full_precision
-def fit_qmle(sample: Sample) -> Estimate:
+def fit_qmle(sample: Sample, treatment: Treatment = PLAIN) -> Estimate:
     """`qmle` on checked arguments."""
     design = make_design(sample)
-    if design.order[1] == 0 and not design.restricted:
-        beta = least_squares(design.y, design.regressors(design.y)).ravel()
-        found = Minimum(evaluate(design, beta), jnp.int32(Status.OK), jnp.int32(0))
-        beta, z, information = beta, found.point.z, found.point.information
-    else:
-        found = _best_minimum(jax.lax.stop_gradient(design))
-        beta, z, information = _attach_derivatives(design, found)
-    regular = is_positive_definite(pin(information, design.free))
-    status = first_failure((~regular, Status.SINGULAR), (True, found.status))
-    sums = Sums(found.point.score, information, information)
-    return design.report(beta, sums, z, status, found.iterations)
+    root = _least_squares(design) if design.shares_regressors else _searched(design)
+    if treatment.volatility != "constant" or design.bridge is not None:
+        design, beta, garch, status = weigh(
+            design.bridged(root.beta), root.beta, treatment.volatility
+        )
+        if status is None:
+            beta, status = refine(design, beta)
+        point = evaluate(design, beta)
+        status = first_failure((is_fatal(root.status), root.status), (True, status))
+        root = _root(design, beta, point.z, point.information, status, root.iterations)
+        root = root._replace(garch=garch)
+    equations = functools.partial(gaussian_equations, design, root.beta, root.z)
+    return report(design, root._replace(equations=equations), treatment)
+
+
+def _least_squares(design: Design) -> Root:
+    regressors = design.regressors(design.y)
+    square = regressors.T @ regressors
+    whitening = inverse_root(square)
+    beta = (whitening.T @ (whitening @ (regressors.T @ design.y))).ravel()
+    z = design.residuals(beta)
+    pooled = jnp.kron(whitening.T @ whitening, z.T @ z / design.count)
+    status = first_failure((~is_regular(square, whitening), Status.SINGULAR))
+    return Root(beta, z, pooled, None, status, 0)
+
+
+def _searched(design: Design) -> Root:
+    found = _best_minimum(jax.lax.stop_gradient(design))
+    beta, z, information = _attach_derivatives(design, found)
+    return _root(design, beta, z, information, found.status, found.iterations)
+
+
+def _root(
+    design: Design,
+    beta: jax.Array,
+    z: jax.Array,
+    information: jax.Array,
+    status: jax.Array,
+    iterations: ArrayLike,
+) -> Root:
+    information = pin(information, design.free)
+    whitening = inverse_root(information)
+    status = first_failure((~is_regular(information, whitening), Status.SINGULAR), (True, status))
+    whitening = whitening * design.free
+    return Root(beta, z, whitening.T @ whitening, None, status, iterations)
 
 
 @jax.custom_jvp
@@ -80,15 +128,11 @@ def _attach_derivatives_jvp(
 
     def reevaluate(design: Design) -> tuple[jax.Array, ...]:
         solved = found.status == int(Status.OK)
-        beta = implicit_root(_gaussian_score, found.point.beta, design, design.free, solved)
+        beta = implicit_root(gaussian_score, found.point.beta, design, design.free, solved)
         point = evaluate(design, beta)
         return beta, point.z, point.information
 
     return jax.jvp(reevaluate, primals[:1], tangents[:1])
-
-
-def _gaussian_score(beta: jax.Array, design: Design) -> jax.Array:
-    return evaluate(design, beta).score
 
 
 def _best_minimum(design: Design) -> Minimum:

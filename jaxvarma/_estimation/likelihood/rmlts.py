@@ -14,9 +14,11 @@ from jaxvarma._estimation.design import Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.instruments import scale_rows
 from jaxvarma._estimation.likelihood.log_det import Minimum, evaluate, least_squares, minimise
-from jaxvarma._estimation.linear import inverse_root, is_positive_definite
+from jaxvarma._estimation.linear import inverse_positive, inverse_root, is_positive_definite
+from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
-from jaxvarma._estimation.sandwich import Sums
+from jaxvarma._estimation.sandwich import Equations, Sums, Terms, sandwich
+from jaxvarma._estimation.treatment import Treatment, treat
 
 STARTS = 500
 _FINALISTS = 10
@@ -38,6 +40,7 @@ def rmlts(
     exog: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     key: jax.Array | None = None,
+    cov: str = "iid",
 ) -> Estimate:
     """Fit a VAR to the three quarters of the rows that fit best, then to all that fit that well.
 
@@ -54,9 +57,10 @@ def rmlts(
             which gives `Status.SINGULAR`.
         mask: As in `qmle`. It restricts the refit; the unrestricted model chooses the rows.
         key: Draws the starts; they are fixed by default.
+        cov: As in `qmle`.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
-    return fit_rmlts(sample, None, set_up_rmlts(sample, key))
+    return fit_rmlts(sample, None, set_up_rmlts(sample, key), treat(cov=cov))
 
 
 def set_up_rmlts(sample: Sample, key: jax.Array | None = None) -> tuple[Any, Any]:
@@ -92,7 +96,9 @@ def screening_rows(rows: int, columns: int) -> int:
 
 @jax.jit
 @full_precision
-def fit_rmlts(sample: Sample, _: None, starts: tuple[jax.Array, jax.Array]) -> Estimate:
+def fit_rmlts(
+    sample: Sample, _: None, starts: tuple[jax.Array, jax.Array], treatment: Treatment
+) -> Estimate:
     """`rmlts` on checked arguments."""
     design, (subsample, subsets) = make_design(sample), starts
     regressors, rows, d = design.regressors(design.y), design.count, design.y.shape[1]
@@ -104,8 +110,8 @@ def fit_rmlts(sample: Sample, _: None, starts: tuple[jax.Array, jax.Array]) -> E
     weights = design.rows.keep((distances <= cutoff).astype(table.dtype))
     weights = weights / design.rows.mean(weights)
 
-    root = jnp.sqrt(weights)
-    beta = least_squares(scale_rows(design.y, root), scale_rows(regressors, root)).ravel()
+    roots = jnp.sqrt(weights)
+    beta = least_squares(scale_rows(design.y, roots), scale_rows(regressors, roots)).ravel()
     if design.restricted:
         found = minimise(design, jnp.where(design.free, beta, 0), weights)
     else:
@@ -120,7 +126,15 @@ def fit_rmlts(sample: Sample, _: None, starts: tuple[jax.Array, jax.Array]) -> E
         (True, found.status),
     )
     sigma = factor * scale_rows(z, weights).T @ z / rows
-    return design.report(found.point.beta, sums, z, status, steps, sigma)
+
+    def equations() -> Equations:
+        derivative, precision = design.derivative(found.point.beta, z), inverse_positive(sigma)
+        scores = factor * scale_rows(z @ precision, weights)
+        terms = Terms(derivative, scores, precision, jnp.broadcast_to(weights[:, None], z.shape))
+        return Equations((terms,), derivative, precision)
+
+    root = Root(found.point.beta, z, sandwich(sums, design.free), equations, status, steps, sigma)
+    return report(design, root, treatment)
 
 
 def _kept(rows: Any) -> Any:

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxvarma._base.arrays import full_precision, namespace
 from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
-from jaxvarma._estimation.instruments import instruments, scale_rows
+from jaxvarma._estimation.instruments import scale_rows
 from jaxvarma._estimation.likelihood.log_det import (
     BOUNDARY_MA_RADIUS,
     MAX_MA_RADIUS,
@@ -23,7 +23,9 @@ from jaxvarma._estimation.likelihood.log_det import (
 )
 from jaxvarma._estimation.likelihood.qmle import fit_qmle
 from jaxvarma._estimation.linear import inverse, inverse_root, pin, solve_positive
-from jaxvarma._estimation.sandwich import Sums, Terms, add_up
+from jaxvarma._estimation.report import Root, report
+from jaxvarma._estimation.sandwich import Equations, Terms, sandwich
+from jaxvarma._estimation.treatment import Shrink, Treatment, treat
 
 _MAX_STEPS = 500
 
@@ -37,6 +39,8 @@ def t_qmle(
     conditional: bool = False,
     exog: ArrayLike | None = None,
     mask: ArrayLike | None = None,
+    cov: str = "iid",
+    shrink: Shrink = False,
 ) -> Estimate:
     """Maximise the multivariate t likelihood over the coefficients and the scatter matrix.
 
@@ -52,9 +56,11 @@ def t_qmle(
         conditional: As in `qmle`.
         exog: As in `qmle`.
         mask: As in `qmle`.
+        cov: As in `qmle`.
+        shrink: As in `qmle`.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
-    return fit_t(sample, None, set_up_t(sample, df))
+    return fit_t(sample, None, set_up_t(sample, df), treat(cov=cov, shrink=shrink))
 
 
 def set_up_t(sample: Sample, df: float | jax.Array = 5) -> Any:
@@ -81,11 +87,12 @@ class _Search(NamedTuple):
 
 @jax.jit
 @full_precision
-def fit_t(sample: Sample, _: None, df: jax.Array) -> Estimate:
+def fit_t(sample: Sample, _: None, df: jax.Array, treatment: Treatment) -> Estimate:
     """`t_qmle` on checked arguments."""
-    design, start = make_design(sample), fit_qmle(sample)
+    start = fit_qmle(sample)
+    design, beta = make_design(sample).begin(start)
     whitening = inverse_root(start.sigma / design.scale / design.scale[:, None])
-    last = _search(design, design.encode(start), whitening, df)
+    last = _search(design, beta, whitening, df)
     point = last.best.point
     status = first_failure(
         (is_fatal(start.status), start.status),
@@ -94,7 +101,13 @@ def fit_t(sample: Sample, _: None, df: jax.Array) -> Estimate:
         (point.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
         (~last.converged, Status.NOT_CONVERGED),
     )
-    return design.report(point.beta, _sums(design, last.best, df), point.z, status, last.step)
+    equations = _equations(design, last.best, df)
+    sums = equations.add_up()
+    if not design.intercept:
+        sums = sums._replace(variance=sums.variance + _leak(design, point, equations))
+    pooled = sandwich(sums, design.free)
+    root = Root(point.beta, point.z, pooled, lambda: equations, status, last.step)
+    return report(design, root, treatment)
 
 
 def _reweight(design: Design, beta: jax.Array, whitening: jax.Array, df: jax.Array) -> _Iterate:
@@ -140,21 +153,27 @@ def _search(design: Design, start: jax.Array, whitening: jax.Array, df: jax.Arra
     return jax.lax.while_loop(unfinished, advance, first)
 
 
-def _sums(design: Design, at: _Iterate, df: jax.Array) -> Sums:
-    z, model = at.point.z, design.model(at.point.beta)
-    rows, d, precision = design.count, z.shape[1], at.whitening.T @ at.whitening
-    pull = scale_rows(z @ precision, at.weights)
-    steepness = precision - 2 / (df + d) * pull.T @ pull / rows
-    derivative = design.rows.keep(instruments(model.ma, design.regressors(z)))
-    sums = add_up([Terms(derivative, pull, steepness)], derivative, design.rows.covariance(pull))
-    if not design.intercept:
-        # Under a skewed law the pull has a mean, and the sample mean of the regressors times
-        # that adds noise. Their long-run response ties it to the mean of the innovations.
-        (p, q), identity = design.order, jnp.eye(d, dtype=z.dtype)
-        moving = identity + model.ma.sum(axis=0)
-        level = inverse(identity - model.ar.sum(axis=0)) @ moving
-        unmoved = jnp.zeros((design.extra.shape[1], d), z.dtype)
-        gain = jnp.concatenate([*[level] * p, *[identity] * q, unmoved])
-        leak = jnp.kron(gain, (design.rows.mean(pull) @ inverse(moving))[:, None])
-        sums = sums._replace(variance=sums.variance + leak @ (z.T @ z) @ leak.T)
-    return sums
+def _equations(design: Design, at: _Iterate, df: jax.Array) -> Equations:
+    z, precision = at.point.z, at.whitening.T @ at.whitening
+    pull, bend = scale_rows(z @ precision, at.weights), 2 / (df + z.shape[1])
+    response = precision - bend * pull.T @ pull / design.count
+    steepness = at.weights[:, None] * (1 - bend * z * pull)
+    derivative = design.derivative(at.point.beta, z)
+    terms = Terms(derivative, pull, response, steepness / design.rows.mean(steepness))
+    return Equations((terms,), derivative, design.rows.covariance(pull))
+
+
+def _leak(design: Design, point: Point, equations: Equations) -> jax.Array:
+    """The variance that a model without an intercept adds.
+
+    Under a skewed law the pull has a mean, and the sample mean of the regressors times that is
+    noise. Their long-run response ties it to the mean of the innovations.
+    """
+    z, model, (p, q) = point.z, design.model(point.beta), design.order
+    identity = jnp.eye(z.shape[1], dtype=z.dtype)
+    moving = identity + model.ma.sum(axis=0)
+    level = inverse(identity - model.ar.sum(axis=0)) @ moving
+    unmoved = jnp.zeros((design.extra.shape[1], z.shape[1]), z.dtype)
+    gain = jnp.concatenate([*[level] * p, *[identity] * q, unmoved])
+    leak = jnp.kron(gain, (design.rows.mean(equations.terms[0].scores) @ inverse(moving))[:, None])
+    return leak @ (z.T @ z) @ leak.T

@@ -16,7 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arrays import namespace
-from jaxvarma._estimation.linear import inverse_positive, inverse_root
+from jaxvarma._estimation.linear import inverse_positive, inverse_root, solve_positive
+from jaxvarma._estimation.ranks.scale_free import Axes
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._estimation.scatter import T_DEGREES
 from jaxvarma._transport.grid import Grid, make_grid
@@ -29,20 +30,38 @@ _MAX_LEARNING_ROWS = 20_000
 _RIDGES = 10.0 ** np.arange(-8, 2)
 # Ridges are averaged with weights exp(-n loss / this), which is steadier than picking the best.
 _TEMPERATURE = 16.0
+_IMITATING_WIDTHS = np.array([0.1, 2.0, 40.0])
 
 
 class AdaptiveScores(NamedTuple):
-    """a(y) = gaussian y + Σ_j weights_j (y - knots_j) / (widths_j + ‖y - knots_j‖²), and b = y."""
+    """a(y) = gaussian y + Σ_j weights_j (y - knots_j) / (widths_j + ‖y - knots_j‖²), and b = y.
+
+    With `axes`, a also loses `evens`, shape (d, d), times an even function of each series.
+    """
 
     gaussian: Any
     knots: Any
     widths: Any
     weights: Any
+    axes: Axes | None = None
+    evens: Any = None
 
     def field(self, y: Any) -> Any:
         """a at each row of y."""
         offsets, spreads = _offsets(y, self.knots, self.widths)
-        return y @ self.gaussian + _combine(self.weights / spreads, offsets)
+        a = y @ self.gaussian + _combine(self.weights / spreads, offsets)
+        return a if self.axes is None else a - self.axes.even(y) @ self.evens.T
+
+    def slopes(self, y: jax.Array, left: jax.Array, right: jax.Array) -> jax.Array:
+        """The diagonal of left ∂a/∂y' right at each row of y."""
+        offsets, spreads = _offsets(y, self.knots, self.widths)
+        bumps = offsets / spreads[:, :, None]
+        slopes = (self.weights / spreads).sum(axis=1, keepdims=True) * jnp.diag(left @ right)
+        slopes += jnp.diag(left @ self.gaussian.T @ right)
+        slopes -= 2 * _combine(self.weights, (bumps @ left.T) * (bumps @ right))
+        if self.axes is None:
+            return slopes
+        return slopes - self.axes.rise(y) @ ((left @ self.evens).T * (self.axes.to_series @ right))
 
     def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
         return self.field(y), y, warm
@@ -67,12 +86,26 @@ def quantile_knots(y: jax.Array, cells: jax.Array) -> jax.Array:
     return weights.T @ y / (weights.sum(axis=0)[:, None] + jnp.finfo(y.dtype).eps)
 
 
-def learn_scores(y: Any, knots: Any, rows: Rows = EVERY_ROW) -> tuple[AdaptiveScores, Any]:
+def imitate(y: jax.Array, a: jax.Array, rows: Rows) -> AdaptiveScores:
+    """The smooth elliptical score nearest to the scores a, which may be a step function."""
+    d = y.shape[1]
+    knots, widths = jnp.zeros((len(_IMITATING_WIDTHS), d), y.dtype), d * _IMITATING_WIDTHS
+    offsets, spreads = _offsets(y, knots, widths.astype(y.dtype))
+    fields = rows.centred(offsets / spreads[:, :, None]).mT.reshape(-1, len(knots))
+    weights = solve_positive(fields.T @ fields, fields.T @ a.ravel())
+    return AdaptiveScores(jnp.zeros((d, d), y.dtype), knots, widths.astype(y.dtype), weights)
+
+
+def learn_scores(
+    y: Any, knots: Any, rows: Rows = EVERY_ROW, axes: Axes | None = None
+) -> tuple[AdaptiveScores, Any]:
     """The scores for whitened residuals y, and their slope E[∂a/∂y'].
 
     On the points that they were fitted to, scores are steeper and less variable than on new
     ones, and would give standard errors that are too small. So the slope leaves each point out
     of its own coefficients, and is discounted by the spread that this adds to the scores.
+
+    With `axes`, the best score is sought among those whose mean ignores each series' scale.
     """
     stride = -(-len(y) // _MAX_LEARNING_ROWS)
     y, rows = jax.tree.map(lambda array: array[::stride], (y, rows))
@@ -87,15 +120,25 @@ def learn_scores(y: Any, knots: Any, rows: Rows = EVERY_ROW) -> tuple[AdaptiveSc
         [xp.full((len(y), 1), xp.trace(precision)), d / spreads - 2 * (bumps**2).sum(axis=2)],
         axis=1,
     )
+    if axes is not None:
+        evens = axes.corrections(y, bumps, spreads, rows)
+        fields = fields.at[:, 1:].add(-jnp.einsum("ti,jki->tjk", rows.centred(axes.even(y)), evens))
+        lost = axes.rise(y) @ (evens * axes.to_series.T).sum(axis=1).T
+        divergences = divergences.at[:, 1:].add(-lost)
     weights, influence = _match_scores(fields, divergences, 1 / (2 * d), rows)
     left_out = weights - influence / n
     diagonal = rows.keep(left_out[:, 1:] / spreads).sum() * xp.eye(d, dtype=y.dtype)
     bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
+    scores = AdaptiveScores(weights[0] * precision, knots, widths, weights[1:])
+    if axes is not None:
+        rises = left_out[:, 1:].T @ rows.keep(axes.rise(y)) / n
+        slope -= (evens * rises[:, None]).sum(axis=0) @ axes.to_series
+        scores = scores._replace(axes=axes, evens=jnp.tensordot(weights[1:], evens, axes=1))
     fitted, predicted = _combine(weights, fields), _combine(left_out, fields)
     spread = rows.covariance(fitted)
     slope = spread @ inverse_root(spread).T @ inverse_root(rows.covariance(predicted)) @ slope
-    return AdaptiveScores(weights[0] * precision, knots, widths, weights[1:]), slope
+    return scores, slope
 
 
 def _offsets(y: Any, knots: Any, widths: Any) -> tuple[Any, Any]:

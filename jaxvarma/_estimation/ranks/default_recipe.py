@@ -1,86 +1,122 @@
-"""The default recipe: safeguarded Newton steps on the ranks of whitened residuals."""
+"""The default recipe: solve the equations in the ranks of whitened residuals."""
 
 import functools
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jaxvarma._base.arrays import full_precision
 from jaxvarma._estimation.design import Design, Sample, make_design
+from jaxvarma._estimation.details import Choice
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
+from jaxvarma._estimation.factored import Dense, Kronecker, factor
 from jaxvarma._estimation.implicit import implicit_root
-from jaxvarma._estimation.likelihood.log_det import BOUNDARY_MA_RADIUS, MAX_MA_RADIUS, pull_inside
-from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
-from jaxvarma._estimation.ranks.equations import (
-    Ranking,
-    prepare_ranking,
-    rank_equations,
-    score_residuals,
-)
+from jaxvarma._estimation.instruments import gram
+from jaxvarma._estimation.likelihood.log_det import BOUNDARY_MA_RADIUS, pull_inside
+from jaxvarma._estimation.linear import solve_positive
+from jaxvarma._estimation.ranks import caution
+from jaxvarma._estimation.ranks.equations import Ranking, prepare_ranking, row_by_row
+from jaxvarma._estimation.ranks.search import Search, evaluate, search
 from jaxvarma._estimation.ranks.set_up import Ranks
-from jaxvarma._estimation.sandwich import Sums
+from jaxvarma._estimation.report import Root, report
+from jaxvarma._estimation.sandwich import sandwich
+from jaxvarma._estimation.treatment import Treatment
+from jaxvarma._estimation.volatility.weigh import Weighted, weigh
 from jaxvarma._process.model import Varma
-from jaxvarma._process.roots import spectral_radius
-from jaxvarma._transport.solver import Solver, WarmStart
+from jaxvarma._transport.solver import WarmStart
 
 # A start on the invertibility boundary leaves no room to step, so its roots shrink to this.
 _INTERIOR_MA_RADIUS = 0.95
-# Exact ranks make Q a step function. This much Q per parameter adds 0.3% to the variance.
-_STEP_FUNCTION_TOLERANCE = 0.003
-# Halvings before the search ends: at a point that will do, and at one that will not.
-_POLISHING_HALVINGS = 3
-_MAX_HALVINGS = 10
-
-
-class _Iterate(NamedTuple):
-    beta: jax.Array
-    equations: Sums
-    newton_slope: jax.Array
-    size: jax.Array  # Q = Δ'Λ⁻¹Δ
-    ma_radius: jax.Array
-    warm: WarmStart
-
-
-class _Search(NamedTuple):
-    best: _Iterate
-    candidate: jax.Array
-    caution: jax.Array
-    step: jax.Array
-    done: jax.Array
 
 
 @jax.jit
 @full_precision
-def default_recipe(sample: Sample, start: Estimate | Varma, ranks: Ranks) -> Estimate:
+def default_recipe(
+    sample: Sample, start: Estimate | Varma, ranks: Ranks, treatment: Treatment
+) -> Estimate:
     """Solve the rank equations from `start`, in at most `ranks.steps` trial steps."""
-    solver = ranks.solver
-    design = make_design(sample)
-    beta = design.encode(start)
-    beta, _ = pull_inside(design, beta, BOUNDARY_MA_RADIUS, _INTERIOR_MA_RADIUS)
-    z = design.residuals(beta)
-    ranking, warm = prepare_ranking(z, ranks, design.rows)
-    last = _search(*jax.lax.stop_gradient((design, ranking, beta, warm)), ranks.steps, solver)
-    best = last.best
+    design, beta = make_design(sample).begin(start)
+    first = weigh(design, beta, treatment.volatility)
+    if first.status is None:
+        first = first._replace(status=getattr(start, "status", jnp.int32(Status.OK)))
+    solve = _cautiously if ranks.cautious else _by_ranks
+    root = solve(first, ranks)
     status = first_failure(
-        (~jnp.isfinite(beta).all(), _inherited_status(start)),
-        (
-            ~jnp.isfinite(ranking.slope).all() & jnp.isfinite(ranking.precision).all(),
-            Status.COUPLING_FAILED,
-        ),
-        (~jnp.isfinite(best.size), Status.SINGULAR),
-        (best.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
-        (best.size > _acceptable_size(design, solver), Status.NOT_CONVERGED),
+        (~jnp.isfinite(beta).all(), _inherited_status(start)), (True, root.status)
     )
-    beta, equations = best.beta, best.equations
-    if solver._smooth:
-        inputs, solved = (design, ranking, best.warm), status == int(Status.OK)
-        beta = implicit_root(_equation, beta, inputs, design.free, solved)
-        equations, _ = _evaluate(beta, *inputs)
+    return report(first.design, root._replace(status=status, garch=first.garch), treatment)
+
+
+def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
+    design = first.design
+    beta, _ = pull_inside(design, first.beta, BOUNDARY_MA_RADIUS, _INTERIOR_MA_RADIUS)
+    ranking, warm = prepare_ranking(design.residuals(beta), ranks, design.rows)
+    last, factored = _search(design, ranking, beta, warm, ranks)
+    status = _status(last, ranking)
+    beta, sums, scored = last.best.beta, last.best.equations, last.best.scored
+    if ranks.solver._smooth:
+        inputs = design, ranking, scored.warm
+        beta = implicit_root(_equation, beta, inputs, design.free, status == int(Status.OK))
+        equations, scored = evaluate(beta, *inputs)
+        sums = equations.add_up()
+    pooled = sandwich(sums, design.free) if factored is None else factored.covariance()
     if design.intercept:
-        d = z.shape[1]
-        beta = beta.at[-d:].add(solve_positive(equations.slope[-d:, -d:], equations.value[-d:]))
-    return design.report(beta, equations, design.residuals(beta), status, last.step - 1)
+        d = design.y.shape[1]
+        constant = design.instruments(beta, design.extra[:, -1:]) if factored else None
+        slope = sums.slope if constant is None else gram(constant, ranking.precision, constant)
+        beta = beta.at[-d:].add(solve_positive(slope[-d:, -d:], sums.value[-d:]))
+    z = design.residuals(beta)
+    rows = functools.partial(row_by_row, design, ranking, beta, z, scored)
+    return Root(beta, z, pooled, rows, status, last.step - 1)
+
+
+def _cautiously(first: Weighted, ranks: Ranks) -> Root:
+    """A learned score if it can be trusted, and else the fit that it started from."""
+    assert first.status is not None
+    design, z = first.design, first.design.residuals(first.beta)
+    scale_free = None if first.garch is None else first.garch.persistence > 0
+    learned, warm = prepare_ranking(z, ranks, design.rows, scale_free)
+    choice = caution.first_choice(design, learned, z)
+    last, _ = _search(
+        design, caution.as_chosen(design, learned, z, choice), first.beta, warm, ranks
+    )
+    failed = _status(last, learned) != int(Status.OK)
+    failed |= caution.ran_away(design, learned, z, design.residuals(last.best.beta))
+    choice = first_failure((choice != int(Choice.LEARNED), choice), (failed, Choice.UNTRUSTED))
+    ranking, trusted = caution.as_chosen(design, learned, z, choice), choice == int(Choice.LEARNED)
+    beta = jnp.where(trusted, last.best.beta, first.beta)
+    if ranks.solver._smooth:
+        root = implicit_root(_equation, beta, (design, ranking, warm), design.free, jnp.array(True))
+        beta = jnp.where(trusted, root, first.beta)
+    equations, scored = evaluate(beta, design, ranking, warm)
+    pooled, z = factor(design, equations).covariance(), design.residuals(beta)
+    rows = functools.partial(row_by_row, design, ranking, beta, z, scored)
+    _, radius = pull_inside(design, beta, 1.0)
+    status = first_failure(
+        (~jnp.isfinite(beta).all(), Status.SINGULAR),
+        (radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
+        (~trusted, first.status),
+    )
+    return Root(beta, z, pooled, rows, status, (last.step - 1) * trusted, choice=choice)
+
+
+def _search(
+    design: Design, ranking: Ranking, beta: jax.Array, warm: WarmStart, ranks: Ranks
+) -> tuple[Search, Dense | Kronecker | None]:
+    factored = None
+    if design.is_large_var and not ranks.solver._smooth:
+        factored = factor(design, evaluate(beta, design, ranking, warm)[0])
+    return search(*jax.lax.stop_gradient((design, ranking, beta, warm, factored, ranks))), factored
+
+
+def _status(last: Search, ranking: Ranking) -> jax.Array:
+    coupled = jnp.isfinite(ranking.slope).all() | ~jnp.isfinite(ranking.precision).all()
+    return first_failure(
+        (~coupled, Status.COUPLING_FAILED),
+        (~jnp.isfinite(last.best.size), Status.SINGULAR),
+        (last.best.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
+        (~last.solved, Status.NOT_CONVERGED),
+    )
 
 
 def _inherited_status(start: Estimate | Varma) -> Status | jax.Array:
@@ -89,86 +125,5 @@ def _inherited_status(start: Estimate | Varma) -> Status | jax.Array:
     return jnp.where(start.status == int(Status.SINGULAR), start.status, int(Status.NON_FINITE))
 
 
-def _evaluate(
-    beta: jax.Array, design: Design, ranking: Ranking, warm: WarmStart
-) -> tuple[Sums, WarmStart]:
-    z = design.residuals(beta)
-    scored = score_residuals(ranking, z, warm, design.rows)
-    return rank_equations(design, ranking, beta, z, scored), scored.warm
-
-
 def _equation(beta: jax.Array, inputs: tuple[Design, Ranking, WarmStart]) -> jax.Array:
-    return _evaluate(beta, *inputs)[0].value
-
-
-def _target_size(design: Design, solver: Solver) -> jax.Array | float:
-    """The Q at which the search stops. A smooth root is made sharp enough to differentiate."""
-    if solver._smooth:
-        return max(float(jnp.finfo(design.y.dtype).eps) ** 1.15, (10 * solver._error) ** 2)
-    return _STEP_FUNCTION_TOLERANCE * design.free.sum()
-
-
-def _acceptable_size(design: Design, solver: Solver) -> jax.Array | float:
-    """The largest Q that counts as a root. At the true β it averages the parameters' number."""
-    return (
-        _target_size(design, solver) ** 0.4 if solver._smooth else jnp.maximum(design.free.sum(), 2)
-    )
-
-
-def _search(
-    design: Design,
-    ranking: Ranking,
-    start: jax.Array,
-    warm: WarmStart,
-    iterations: jax.Array,
-    solver: Solver,
-) -> _Search:
-    free = design.free
-    target, acceptable = _target_size(design, solver), _acceptable_size(design, solver)
-
-    def advance(search: _Search) -> _Search:
-        old = search.best
-        radius = spectral_radius(-design.model(search.candidate).ma)
-        # Solvers return at once on NaN, so a finished lane of a batch costs no coupling.
-        beta = jnp.where(search.done | (radius > MAX_MA_RADIUS), jnp.nan, search.candidate)
-        equations, warm = _evaluate(beta, design, ranking, old.warm)
-        standardise = inverse_root(pin(equations.variance, free))
-        size = ((standardise @ equations.value) ** 2).sum()
-        trial = _Iterate(beta, equations, equations.slope, size, radius, warm)
-        accepted = size < old.size
-        best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
-        if solver._smooth:
-            best = best._replace(newton_slope=_secant_update(old, trial, best))
-        caution = jnp.where(accepted, jnp.maximum(search.caution - 0.5, 0), search.caution + 1)
-        stalled = caution >= jnp.where(best.size <= acceptable, _POLISHING_HALVINGS, _MAX_HALVINGS)
-        done = (best.size <= target) | stalled | ~jnp.isfinite(best.size)
-        candidate = best.beta + _step(design, best, caution)
-        return _Search(
-            best, candidate, caution, search.step + 1, done | (search.step >= iterations)
-        )
-
-    square, worst = jnp.zeros(2 * start.shape, start.dtype), jnp.array(jnp.inf, start.dtype)
-    nothing = _Iterate(start, Sums(start, square, square), square, worst, worst, warm)
-    first = _Search(nothing, start, jnp.zeros((), start.dtype), jnp.int32(0), jnp.array(False))
-    return jax.lax.while_loop(lambda search: ~search.done, advance, first)
-
-
-def _step(design: Design, at: _Iterate, caution: jax.Array) -> jax.Array:
-    """Υ⁻¹Δ, halved `caution` times, and held back along directions that the data barely fix.
-
-    Halving alone would crawl where AR and MA factors nearly cancel: the step along that ridge
-    is huge, and shrinking it shrinks the useful part too.
-    """
-    standardise = inverse_root(pin(at.equations.variance, design.free))
-    slope = standardise @ pin(at.newton_slope, design.free)
-    ridge = (4**caution - 1) * jnp.eye(len(slope), dtype=slope.dtype)
-    move = solve_positive(slope.T @ slope + ridge, slope.T @ (standardise @ at.equations.value))
-    return move / 2**caution
-
-
-def _secant_update(old: _Iterate, trial: _Iterate, best: _Iterate) -> jax.Array:
-    """Broyden's update: Υ is only the expected slope, and a sharp root needs the actual one."""
-    move = trial.beta - old.beta
-    surprise = old.equations.value - trial.equations.value - old.newton_slope @ move
-    updated = old.newton_slope + jnp.outer(surprise, move) / (move @ move)
-    return jnp.where(jnp.isfinite(updated).all(), updated, best.newton_slope)
+    return jnp.where(inputs[0].free, evaluate(beta, *inputs)[0].value, 0)

@@ -1,35 +1,27 @@
-"""The estimating equations of the default recipe, which the rank tests share."""
+"""The estimating equations of the default recipe."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from jaxvarma._estimation.design import Design
-from jaxvarma._estimation.instruments import instruments
-from jaxvarma._estimation.linear import inverse_positive
-from jaxvarma._estimation.ranks.adaptive import AdaptiveScores, learn_scores, quantile_knots
+from jaxvarma._estimation.linear import inverse, inverse_positive
+from jaxvarma._estimation.ranks.adaptive import (
+    AdaptiveScores,
+    imitate,
+    learn_scores,
+    quantile_knots,
+)
+from jaxvarma._estimation.ranks.coupled import RankScores, measure_slope
+from jaxvarma._estimation.ranks.scale_free import Axes
 from jaxvarma._estimation.ranks.set_up import Ranks
-from jaxvarma._estimation.ranks.slope import measure_slope
-from jaxvarma._estimation.rows import EVERY_ROW, Rows
-from jaxvarma._estimation.sandwich import Sums, Terms, add_up
+from jaxvarma._estimation.rows import Rows
+from jaxvarma._estimation.sandwich import Equations, Terms
 from jaxvarma._estimation.scatter import Whitening, robust_whitening
 from jaxvarma._process.filters import apply_ratio, lagged
-from jaxvarma._transport.grid import Grid
-from jaxvarma._transport.solver import Solver, WarmStart, cold_start
-
-
-class RankScores(NamedTuple):
-    """Scores that are read off the table [a b], shape (n, 2 d), through a coupling."""
-
-    grid: Grid
-    solver: Solver
-    table: jax.Array
-
-    def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
-        found = self.solver._solve(y, self.grid, self.table, warm)
-        a, b = jnp.split(found.values, 2, axis=1)
-        return a, b, found.warm
+from jaxvarma._transport.solver import WarmStart, cold_start
 
 
 class Ranking(NamedTuple):
@@ -38,12 +30,15 @@ class Ranking(NamedTuple):
     Attributes:
         slope: C = E[∂a/∂Z'], shape (d, d).
         precision: The inverse covariance of the starting residuals, for the intercept.
+        centring: None if the instruments are built from the scores b. Otherwise they are the
+            data's own, and this says whether to centre them.
     """
 
     whitening: Whitening
     scores: RankScores | AdaptiveScores
     slope: jax.Array
     precision: jax.Array
+    centring: ArrayLike | None = None
 
 
 class Scored(NamedTuple):
@@ -54,10 +49,13 @@ class Scored(NamedTuple):
     warm: WarmStart
 
 
-def prepare_ranking(z: jax.Array, ranks: Ranks, rows: Rows) -> tuple[Ranking, WarmStart]:
+def prepare_ranking(
+    z: jax.Array, ranks: Ranks, rows: Rows, scale_free: jax.Array | None = None
+) -> tuple[Ranking, WarmStart]:
     """Whiten the starting residuals and measure the slope of their scores (NaN on failure).
 
     Adaptive scores have a slope in closed form: they take a `cell_table` and no shifts.
+    `scale_free` says whether to constrain them.
     """
     grid, solver, table, shifts = ranks.grid, ranks.solver, ranks.table, ranks.shifts
     whitening, (n, d) = robust_whitening(z, rows, ranks.oriented), grid.points.shape
@@ -65,50 +63,67 @@ def prepare_ranking(z: jax.Array, ranks: Ranks, rows: Rows) -> tuple[Ranking, Wa
     scores: RankScores | AdaptiveScores
     if shifts is None:
         cells, warm, *_ = solver._solve(y, grid, table, cold_start(n, y.dtype))
-        scores, slope = learn_scores(y, quantile_knots(y, cells), rows)
+        axes = None if scale_free is None else Axes.of(whitening, y, rows, scale_free)
+        scores, slope = learn_scores(y, quantile_knots(y, cells), rows, axes)
     else:
         # Lagged scores stand in for innovations beside exogenous regressors, so size them alike.
         size = jnp.sqrt((table[:, d:] ** 2).sum() / (d * rows.count(y)))
-        scores = RankScores(grid, solver, table / size)
-        slope, warm = measure_slope(y, shifts, grid, solver, scores.table[:, :d])
+        scores = RankScores(grid, solver, table / size, ranks.turns)
+        slope, warm = measure_slope(y, shifts, scores)
     slope = whitening.matrix.T @ slope @ whitening.matrix
     return Ranking(whitening, scores, slope, inverse_positive(rows.covariance(z))), warm
 
 
-def score_residuals(
-    ranking: Ranking, z: jax.Array, warm: WarmStart, rows: Rows = EVERY_ROW
-) -> Scored:
+def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart, rows: Rows) -> Scored:
     """Score the whitened residuals, and map the scores back."""
     whitening = ranking.whitening
     a, b, warm = ranking.scores(whitening(z), warm)
     return Scored(rows.centred(a) @ whitening.matrix, rows.centred(b) @ whitening.inverse.T, warm)
 
 
-def paired_instruments(
+def rank_equations(
+    design: Design, ranking: Ranking, beta: jax.Array, z: jax.Array, scored: Scored
+) -> Equations:
+    """The equations at β, whose residuals are z."""
+    if ranking.centring is None:
+        ranked, observed = _paired_instruments(design, beta, z, scored.b)
+    else:
+        observed = design.derivative(beta, z)
+        ranked = jnp.where(ranking.centring, design.rows.centred(observed), observed)
+    terms = [Terms(ranked, scored.a, ranking.slope)]
+    if design.intercept:
+        # Ranks ignore a shift, so the mean must come from the residuals themselves.
+        level = Terms(observed[..., -1:, :], z @ ranking.precision, ranking.precision)
+        terms = [terms[0]._replace(instruments=ranked[..., :-1, :]), level]
+    moments = design.rows.covariance(jnp.hstack([part.scores for part in terms]))
+    return Equations(tuple(terms), observed, moments)
+
+
+def row_by_row(
+    design: Design, ranking: Ranking, beta: jax.Array, z: jax.Array, scored: Scored
+) -> Equations:
+    """The equations with each row's own steepness; for ranks, that of a smooth imitation."""
+    whitening, smooth = ranking.whitening, ranking.scores
+    y = whitening(z)
+    if not isinstance(smooth, AdaptiveScores):
+        smooth = imitate(y, scored.a @ whitening.inverse, design.rows)
+    slopes = smooth.slopes(y, inverse(ranking.slope) @ whitening.matrix.T, whitening.matrix)
+    equations = rank_equations(design, ranking, beta, z, scored)
+    first = equations.terms[0]._replace(steepness=slopes / design.rows.mean(slopes))
+    return equations._replace(terms=(first, *equations.terms[1:]))
+
+
+def _paired_instruments(
     design: Design, beta: jax.Array, z: jax.Array, b: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """-∂Z/∂β' on the series whose innovations are the scores b, centred; and on the data."""
-    (p, q), model = design.order, design.model(beta)
+    (p, q), model, b = design.order, design.model(beta), design.unscaled(b)
     series = apply_ratio(model.ma, model.ar, b)
     if design.extra.shape[1] > design.intercept:
         series += apply_ratio(model.ma[:0], model.ar, design.extra_effect(beta))
     simulated = jnp.concatenate([lagged(series, p), lagged(b, q), design.extra], axis=1)
-    both = instruments(model.ma, jnp.concatenate([simulated, design.regressors(z)], axis=1))
-    ranked, observed = jnp.split(both, 2, axis=-1)
-    return design.rows.centred(ranked), design.rows.keep(observed)
-
-
-def rank_equations(
-    design: Design, ranking: Ranking, beta: jax.Array, z: jax.Array, scored: Scored
-) -> Sums:
-    """The equations at β, whose residuals are z."""
-    ranked, observed = paired_instruments(design, beta, z, scored.b)
-    terms = [Terms(ranked, scored.a, ranking.slope)]
-    if design.intercept:
-        # Ranks ignore a shift, so the mean must come from the residuals themselves.
-        width = 1 if observed.ndim == 2 else z.shape[1]
-        level = Terms(observed[..., -width:], z @ ranking.precision, ranking.precision)
-        terms = [terms[0]._replace(instruments=ranked[..., :-width]), level]
-    moments = design.rows.covariance(jnp.hstack([part.scores for part in terms]))
-    sums = add_up(terms, observed, moments)
-    return sums._replace(value=jnp.where(design.free, sums.value, 0))
+    if design.bridge is not None:
+        return design.rows.centred(design.instruments(beta, simulated)), design.derivative(beta, z)
+    both = design.instruments(beta, jnp.concatenate([simulated, design.regressors(z)], axis=1))
+    ranked, observed = jnp.split(both, 2, axis=-2)
+    return design.rows.centred(ranked), observed

@@ -10,12 +10,13 @@ from scipy import special
 from jaxvarma._base.arrays import full_precision
 from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
-from jaxvarma._estimation.instruments import instruments
 from jaxvarma._estimation.linear import inverse, inverse_positive, pin, solve_positive
 from jaxvarma._estimation.ranks.central_sequence import lag_covariance, sum_over_lags
 from jaxvarma._estimation.ranks.set_up import Ranks
+from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.rows import EVERY_ROW
-from jaxvarma._estimation.sandwich import Sums, Terms, add_up
+from jaxvarma._estimation.sandwich import Equations, Sums, Terms, sandwich
+from jaxvarma._estimation.treatment import PLAIN
 from jaxvarma._process.model import Varma
 from jaxvarma._transport.solver import WarmStart, cold_start
 
@@ -29,8 +30,8 @@ def paper_recipe(sample: Sample, start: Estimate | Varma, ranks: Ranks) -> Estim
     """Take a fixed number of steps θ ← θ + Υ⁻¹Δ(θ)/√n from `start`, with Υ fixed."""
     assert ranks.paper is not None
     grid, solver, table, (iterations, lags) = ranks.grid, ranks.solver, ranks.table, ranks.paper
-    design = make_design(sample, standardise=False)
-    (n, d), k, beta = grid.points.shape, design.k, design.encode(start)
+    design, beta = make_design(sample, standardise=False).begin(start)
+    (n, d), k = grid.points.shape, design.k
     theta, rest, free = beta[:k], beta[k:], design.free[:k]
 
     def delta(warm: WarmStart, theta: jax.Array) -> tuple[WarmStart, jax.Array]:
@@ -67,7 +68,8 @@ def paper_recipe(sample: Sample, start: Estimate | Varma, ranks: Ranks) -> Estim
     beta, sums = jnp.concatenate([last.theta, rest]), Sums(last.delta, n * slope, n * variance)
     if design.intercept:
         beta, sums = _add_intercept(design, beta, sums)
-    return design.report(beta, sums, design.residuals(beta), status, iterations, inflate=False)
+    root = Root(beta, design.residuals(beta), sandwich(sums, design.free), None, status, iterations)
+    return report(design, root, PLAIN, inflate=False)
 
 
 class _Iterate(NamedTuple):
@@ -79,8 +81,8 @@ class _Iterate(NamedTuple):
 def _add_intercept(design: Design, beta: jax.Array, sums: Sums) -> tuple[jax.Array, Sums]:
     """Least squares for the intercept of the centred series, asymptotically independent of θ."""
     z = design.residuals(beta)
-    constant = design.rows.keep(instruments(design.model(beta).ma, design.extra))
+    constant = design.instruments(beta, design.extra)
     precision = inverse_positive(design.rows.covariance(z))
-    level = add_up([Terms(constant, z @ precision, precision)], constant, precision)
+    level = Equations((Terms(constant, z @ precision, precision),), constant, precision).add_up()
     beta = beta.at[design.k :].add(solve_positive(level.slope, level.value))
     return beta, jax.tree.map(jax.scipy.linalg.block_diag, sums, level)

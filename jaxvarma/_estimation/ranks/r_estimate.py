@@ -11,6 +11,7 @@ from jaxvarma._estimation.ranks.default_recipe import default_recipe
 from jaxvarma._estimation.ranks.paper_recipe import paper_recipe
 from jaxvarma._estimation.ranks.scores import ScoreLike
 from jaxvarma._estimation.ranks.set_up import Ranks, set_up_ranks
+from jaxvarma._estimation.treatment import Shrink, Treatment, check_published, treat
 from jaxvarma._process.model import Varma, check_model
 from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.grid import Grid
@@ -33,6 +34,9 @@ def r_estimate(
     exog: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     key: jax.Array | None = None,
+    volatility: str | None = None,
+    cov: str | None = None,
+    shrink: Shrink = False,
 ) -> Estimate:
     """Estimate a VARMA model from the center-outward ranks and signs of its residuals.
 
@@ -40,6 +44,7 @@ def r_estimate(
         x: The series, shape (n, d), oldest row first.
         order: (p, q), or p for a VAR.
         score: "vdw", "spearman", "sign", "adaptive", a pair of functions (J1, J2), or a `Score`.
+            "auto" learns a score where it can be trusted, and else keeps to least squares.
         solver: With `Sinkhorn` the estimate is differentiable in the data, epsilon and the
             score's parameters. With an exact solver differentiating it raises.
         grid: One point per residual; by default from `make_grid`.
@@ -54,18 +59,26 @@ def r_estimate(
         exog: As in `qmle`; the paper's recipe takes none.
         mask: As in `qmle`.
         key: Draws the shifts that measure the scores' slope; they are fixed by default.
+        volatility: As in `qmle`; by default "constant", and "auto" for that score.
+        cov: As in `qmle`; by default "iid", and "robust" for the score "auto".
+        shrink: As in `qmle`.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
     ranks = set_up_ranks(sample, score, solver, grid, iterations, recipe, truncation, key)
-    return fit_ranks(sample, start, ranks)
+    return fit_ranks(sample, start, ranks, treat(volatility, cov, shrink, cautious=ranks.cautious))
 
 
-def fit_ranks(sample: Sample, start: Estimate | Varma | ArrayLike | None, ranks: Ranks) -> Estimate:
+def fit_ranks(
+    sample: Sample, start: Estimate | Varma | ArrayLike | None, ranks: Ranks, treatment: Treatment
+) -> Estimate:
     """`r_estimate` on checked arguments."""
     given = None if start is None else _as_start(start, sample)
     sample, given, ranks = guard_derivative(ranks.solver, (sample, given, ranks))
-    recipe = default_recipe if ranks.paper is None else paper_recipe
-    return recipe(sample, fit_qmle(sample) if given is None else given, ranks)
+    first = fit_qmle(sample) if given is None else given
+    if ranks.paper is None:
+        return default_recipe(sample, first, ranks, treatment)
+    check_published(treatment)
+    return paper_recipe(sample, first, ranks)
 
 
 def _as_start(start: Estimate | Varma | ArrayLike, sample: Sample) -> Estimate | Varma:

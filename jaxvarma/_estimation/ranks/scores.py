@@ -116,7 +116,7 @@ def score_table(score: ScoreLike, grid: Grid, *, whitened: bool) -> jax.Array:
     if not isinstance(score, Score):
         raise ValueError(
             f"Unknown score {score!r}. Use 'vdw', 'spearman', 'sign', a pair of functions "
-            "(J1, J2) or a Score; r_estimate's default recipe also takes 'adaptive'."
+            "(J1, J2) or a Score; r_estimate's default recipe also takes 'adaptive' and 'auto'."
         )
     return score._tables(grid, whitened)
 

@@ -10,8 +10,8 @@ from jaxvarma._base.arrays import as_count
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.ranks.adaptive import cell_table
 from jaxvarma._estimation.ranks.central_sequence import checked_grid, last_lag
+from jaxvarma._estimation.ranks.coupled import draw_shifts, draw_turns
 from jaxvarma._estimation.ranks.scores import ScoreLike, score_table
-from jaxvarma._estimation.ranks.slope import draw_shifts
 from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Solver
@@ -30,18 +30,22 @@ class Ranks:
     Attributes:
         table: From `score_table`, or `cell_table` for adaptive scores.
         shifts: From `draw_shifts`; None for adaptive scores and the paper's recipe.
+        turns: From `draw_turns`; None unless the scores are spherical and the ranks exact.
         steps: The most steps of the default recipe.
         oriented: Whether the columns may be sorted and flipped: not for a density's own scores.
         paper: The number of steps and the last lag of the paper's recipe, if that is chosen.
+        cautious: Whether the score is "auto".
     """
 
     grid: Grid
     solver: Solver
     table: Any
     shifts: Any
+    turns: Any
     steps: Any
     oriented: Any
     paper: tuple[int, int] | None = dataclasses.field(metadata={"static": True})
+    cautious: bool = dataclasses.field(metadata={"static": True})
 
 
 def set_up_ranks(
@@ -59,7 +63,7 @@ def set_up_ranks(
     live, d, dtype, paper = sample.live, sample.x.shape[1], sample.x.dtype, recipe == "paper"
     n = int(live.sum())
     grid = checked_grid(grid, solver, n, d)
-    adaptive = not paper and isinstance(score, str) and score == "adaptive"
+    adaptive = not paper and isinstance(score, str) and score in ("adaptive", "auto")
     table = cell_table(grid) if adaptive else score_table(score, grid, whitened=not paper)
     shifts = None if adaptive or paper else draw_shifts(key, n, d, dtype)
     usual = _PAPER_STEPS if paper else _MAX_SMOOTH_STEPS if solver._smooth else _MAX_EXACT_STEPS
@@ -69,14 +73,27 @@ def set_up_ranks(
         shifts = None if shifts is None else shifts[:, live.cumsum() - 1] * live[:, None]
     fixed = (steps, last_lag(truncation, len(live))) if paper else None
     oriented = np.bool_(getattr(score, "_spherical", True))
-    return Ranks(grid, solver, table.astype(dtype), shifts, np.int32(steps), oriented, fixed)
+    turns = draw_turns(d, dtype) if oriented and shifts is not None and not solver._smooth else None
+    return Ranks(
+        grid,
+        solver,
+        table.astype(dtype),
+        shifts,
+        turns,
+        np.int32(steps),
+        oriented,
+        fixed,
+        score == "auto",
+    )
 
 
 def _check_recipe(recipe: str, sample: Sample, truncation: int | None) -> None:
     if recipe not in ("default", "paper"):
         raise ValueError(f"Unknown recipe {recipe!r}: use 'default' or 'paper'.")
     if recipe == "paper" and sample.exog is not None:
-        raise ValueError("The paper's recipe has no exogenous regressors: use the default one.")
+        raise ValueError(
+            "The paper's recipe has no exogenous regressors, trend or seasons: use the default one."
+        )
     if recipe == "default" and truncation is not None:
         raise ValueError(
             "The default recipe sums every lag by filtering, so it has nothing to truncate. "

@@ -8,7 +8,6 @@ import numpy as np
 from jaxvarma._base.arguments import check_count, normal_quantile
 from jaxvarma._base.canvas import literal, panels, percent, shared_legend, whole_ticks
 from jaxvarma._fitting.fitted import Fitted
-from jaxvarma._inference.hypotheses import portmanteau_lags
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,9 +18,10 @@ _DOTS = {"color": "0.55", "s": 7, "linewidths": 0}
 def correlations(fit: Fitted, lags: int | None, alpha: float) -> "Figure":
     """The work of `Results.plot_correlations`."""
     from jaxvarma._inference.residual_ranks import residual_correlations
+    from jaxvarma._inference.whiteness import default_lags
 
-    (rows, d), names = fit.residuals.shape, fit.data.names
-    lags = check_count(portmanteau_lags(fit, None) if lags is None else lags, "lags", 1, rows - 1)
+    rows, d, names = fit.count, len(fit.sigma), fit.data.names
+    lags = check_count(default_lags(fit) if lags is None else lags, "lags", 1, rows - 1)
     reach, values = normal_quantile(alpha) / np.sqrt(rows), residual_correlations(fit, lags)
     figure, axes = panels(d, d, sharex=True, sharey=True)
     for (i, j), panel in np.ndenumerate(axes):
@@ -43,7 +43,7 @@ def contours(fit: Fitted, levels: Sequence[float]) -> "Figure":
     contents = np.sort(np.atleast_1d(np.asarray(levels, float)))
     if contents.ndim != 1 or not len(contents) or not ((contents > 0) & (contents < 1)).all():
         raise ValueError(f"levels must be probabilities between 0 and 1, not {levels!r}.")
-    z, names = fit.residuals, [literal(name) for name in fit.data.names]
+    z, names = fit.shocks[fit.live], [literal(name) for name in fit.data.names]
     side = max(len(names) - 1, 1)
     figure, axes = panels(side, side, (5.2, 4.6) if side == 1 else (3.2, 3))
     for (i, j), panel in np.ndenumerate(axes):

@@ -9,11 +9,13 @@ import numpy as np
 from jaxvarma import __version__
 from jaxvarma._base.arguments import check_choice, check_count
 from jaxvarma._base.catalogue import ALL_METHODS
+from jaxvarma._estimation.details import Choice, Details
+from jaxvarma._estimation.volatility.garch import Garch
 from jaxvarma._fitting.fitted import Fitted, Procedure
 from jaxvarma._output.saved.data import decode_data, encode_data, stored_array
 
 FORMAT = "jaxvarma-fit"
-VERSION = 1
+VERSION = 2
 _ARRAYS = ("mask", "ar", "ma", "exog_coef", "intercept", "cov", "sigma", "residuals")
 
 
@@ -27,6 +29,7 @@ def fit_text(fit: Fitted) -> str:
         "has_intercept": fit.has_intercept,
         "procedure": dataclasses.asdict(fit.procedure),
         **{name: getattr(fit, name).tolist() for name in _ARRAYS},
+        "details": _encode_details(fit),
         "data": encode_data(fit.data),
     }
     return json.dumps(document, allow_nan=False) + "\n"
@@ -46,8 +49,8 @@ def parse_fit(content: str | bytes, path: str) -> Fitted:
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
         raise ValueError(
-            f"{path} has the newer format version {version}, and this jaxvarma reads version "
-            f"{VERSION}. Upgrade jaxvarma."
+            f"{path} has the newer format version {version}, and this jaxvarma reads up to "
+            f"version {VERSION}. Upgrade jaxvarma."
         )
     try:
         check_count(version, "version", 1, VERSION)
@@ -81,4 +84,36 @@ def _decode(document: dict[str, Any]) -> Fitted:
     check_choice(procedure.status, "status", ("ok", "not_converged", "boundary"))
     check_count(procedure.iterations, "iterations", 0, np.iinfo(np.int32).max)
     mask = stored_array(document, "mask", (p + q, d, d)) != 0
-    return Fitted(data, procedure, has_intercept, mask, **arrays)
+    details = _decode_details(document.get("details"), d, size)
+    return Fitted(data, procedure, has_intercept, mask, **arrays, details=details)
+
+
+def _encode_details(fit: Fitted) -> dict[str, Any] | None:
+    def plain(values: Any) -> dict[str, Any]:
+        return {key: np.asarray(value).tolist() for key, value in values._asdict().items()}
+
+    if fit.details is None:
+        return None
+    stored = plain(fit.details._replace(garch=None, pooled=fit.pooled_cov if fit.robust else None))
+    return stored | {"garch": fit.volatility and plain(fit.volatility)}
+
+
+def _decode_details(stored: dict[str, Any] | None, d: int, size: int) -> Details | None:
+    """Version 1 has none."""
+    if stored is None:
+        return None
+    garch, robust = stored["garch"], bool(stored["robust"])
+    if garch is not None:
+        shapes = zip(Garch._fields, [(d,)] * 3 + [()] * 3, strict=True)
+        garch = Garch(*(stored_array(garch, name, shape) for name, shape in shapes))
+        shares = np.r_[np.abs(garch.asymmetry), garch[3:]]
+        if min(*garch.level, *garch.floor) <= 0 or not ((shares >= 0) & (shares <= 1)).all():
+            raise ValueError("the model of volatility has a parameter out of range")
+    return Details(
+        garch,
+        robust,
+        stored_array(stored, "pooled", (size, size)) if robust else None,
+        None if stored["tightness"] is None else stored_array(stored, "tightness", (2,)),
+        stored_array(stored, "parameters", ()),
+        None if stored["choice"] is None else Choice(stored["choice"]),
+    )

@@ -1,0 +1,56 @@
+"""Scores whose mean does not move with any series' scale: E[∂a/∂η_i η_i] = 0 for each i.
+
+With skewed shocks, any other score is biased by an error in the model of volatility. A field is
+made so by taking off multiples of e_i² / (4 + e_i²), where e is η centred and of unit size.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxvarma._estimation.rows import Rows
+from jaxvarma._estimation.scatter import T_DEGREES, Whitening
+
+
+class Axes(NamedTuple):
+    """The series among the whitened residuals y: e = to_series (y - mean).
+
+    Attributes:
+        imposed: Whether the constraint applies.
+    """
+
+    mean: jax.Array
+    to_series: jax.Array
+    from_series: jax.Array
+    imposed: jax.Array
+
+    @classmethod
+    def of(cls, whitening: Whitening, y: jax.Array, rows: Rows, imposed: jax.Array) -> "Axes":
+        """For the residuals that this whitening made into y."""
+        sizes = jnp.sqrt(jnp.diag(whitening.scatter))
+        return cls(
+            rows.mean(y), whitening.inverse / sizes[:, None], whitening.matrix * sizes, imposed
+        )
+
+    def series(self, y: jax.Array) -> jax.Array:
+        """e, shape (N, d)."""
+        return (y - self.mean) @ self.to_series.T
+
+    def even(self, y: jax.Array) -> jax.Array:
+        """The even function of each series."""
+        return 1 - T_DEGREES / (T_DEGREES + self.series(y) ** 2)
+
+    def rise(self, y: jax.Array) -> jax.Array:
+        """Its derivative."""
+        e = self.series(y)
+        return 2 * T_DEGREES * e / (T_DEGREES + e**2) ** 2
+
+    def corrections(
+        self, y: jax.Array, bumps: jax.Array, spreads: jax.Array, rows: Rows
+    ) -> jax.Array:
+        """Shape (knots, d, d): how much of even function i to take off entry k of each field."""
+        e = rows.keep(self.series(y))
+        drift = self.from_series * ((1 / spreads).T @ e)[:, None]
+        drift -= 2 * jnp.einsum("tjk,tji->jki", bumps, bumps @ self.from_series * e[:, None])
+        return self.imposed * drift / (self.rise(y) * e).sum(axis=0)

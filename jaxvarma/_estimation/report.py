@@ -1,0 +1,116 @@
+"""From the root of an estimator's equations to an `Estimate` in the user's units."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from jaxvarma._estimation.design import Design
+from jaxvarma._estimation.details import Details
+from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
+from jaxvarma._estimation.likelihood.log_det import BOUNDARY_MA_RADIUS, pull_inside
+from jaxvarma._estimation.linear import is_positive_definite
+from jaxvarma._estimation.robust import robust_covariance
+from jaxvarma._estimation.sandwich import Equations
+from jaxvarma._estimation.shrinkage import shrink
+from jaxvarma._estimation.treatment import Treatment
+from jaxvarma._estimation.volatility.constancy import LEVEL_FOR_ERRORS, constancy_test
+from jaxvarma._estimation.volatility.garch import Garch
+
+
+class Root(NamedTuple):
+    """Where an estimator ended, in the design's units.
+
+    Attributes:
+        z: The residuals, divided by any scales.
+        pooled: The covariance of β for i.i.d. shocks, with divisor N.
+        equations: Gives each row's terms, if the robust covariance is wanted.
+        sigma: A covariance of the shocks to report in place of the residuals' own.
+        choice: The score that "auto" took.
+    """
+
+    beta: jax.Array
+    z: jax.Array
+    pooled: jax.Array
+    equations: Callable[[], Equations] | None
+    status: jax.Array
+    iterations: ArrayLike
+    sigma: jax.Array | None = None
+    garch: Garch | None = None
+    choice: jax.Array | None = None
+
+
+def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = True) -> Estimate:
+    """Form the covariance, shrink, and undo the standardisation."""
+    beta, rows, d = root.beta, design.count, root.z.shape[1]
+    used = design.free.sum(dtype=beta.dtype)
+    # The divisor of least squares, N less the regressors of an equation, serves every method
+    # but the paper's recipe, which is kept as published.
+    cov = pooled = root.pooled * (rows / (rows - used / d) if inflate else 1)
+    z, robust, tightness = design.unscaled(root.z), jnp.asarray(treatment.cov == "robust"), None
+    if treatment.cov == "auto":
+        robust = constancy_test(z, design.rows)[1] < LEVEL_FOR_ERRORS
+    if treatment.cov != "iid":
+        assert root.equations is not None
+        equations = root.equations
+        cov = jax.lax.cond(robust, lambda: robust_covariance(design, equations()), lambda: pooled)
+    if treatment.tightness is not None and design.k:
+        sizes = design.rows.mean(jnp.abs(z))
+        posterior = shrink(design, beta, pooled, sizes, treatment.tightness)
+        beta, _ = pull_inside(design, posterior.beta, BOUNDARY_MA_RADIUS)
+        cov, pooled = posterior.covariance(cov), posterior.covariance(pooled)
+        used, tightness = (jnp.diag(posterior.keep) * design.free).sum(), posterior.tightness
+        z = design.unscaled(design.residuals(beta))
+    sigma = z.T @ z / rows if root.sigma is None else root.sigma
+    status = _status(design, root.status, cov, sigma)
+    design = _spoiled(design, is_fatal(status))
+    garch = None if root.garch is None else root.garch.in_units(design.scale)
+    details = Details(garch, robust, _in_units(design, pooled), tightness, used, root.choice)
+    beta, z = beta * design.units, z * design.scale
+    intercept = jnp.zeros(d, z.dtype)
+    if design.intercept:
+        intercept = beta[-d:] + design.center - design.regressor_center @ beta.reshape(-1, d)
+    return Estimate(
+        model=design.model(beta),
+        intercept=intercept,
+        exog_coef=beta[design.k : len(beta) - d * design.intercept].reshape(-1, d).T,
+        joint_cov=_in_units(design, cov),
+        sigma=sigma * design.scale * design.scale[:, None],
+        residuals=z,
+        status=status,
+        iterations=jnp.asarray(root.iterations, jnp.int32),
+        volatility=None if garch is None else garch.deviations(z, design.rows),
+        _details=None if treatment.is_plain and root.choice is None else details,
+    )
+
+
+def _status(design: Design, status: jax.Array, cov: jax.Array, sigma: jax.Array) -> jax.Array:
+    degenerate = ~is_positive_definite(sigma) | ~jnp.isfinite(jnp.diag(cov)).all()
+    in_user_units = jnp.diag(cov) * design.units**2, jnp.diag(sigma) * design.scale**2
+    return first_failure(
+        (~design.finite, Status.NON_FINITE),
+        (is_fatal(status) | (status == int(Status.RUNAWAY)), status),
+        (degenerate, Status.SINGULAR),
+        (~jnp.isfinite(jnp.concatenate(in_user_units)).all(), Status.NON_FINITE),
+        (True, status),
+    )
+
+
+def _spoiled(design: Design, fatal: jax.Array) -> Design:
+    """With units of NaN, a failed fit reports no number."""
+    return dataclasses.replace(design, scale=jnp.where(fatal, jnp.nan, design.scale))
+
+
+def _in_units(design: Design, cov: jax.Array) -> jax.Array:
+    cov, d = cov * design.units * design.units[:, None], len(design.scale)
+    if not design.intercept:
+        return cov
+    # The intercept of the centred series becomes that of the series: a change of its rows.
+    shift = jnp.tensordot(design.regressor_center, cov.reshape(-1, d, len(cov)), axes=1)
+    edge = cov[-d:] - shift
+    corner = edge[:, -d:] - design.regressor_center @ edge.reshape(d, -1, d)
+    edge = edge.at[:, -d:].set(corner)
+    return cov.at[-d:].set(edge).at[:, -d:].set(edge.T)

@@ -1,0 +1,64 @@
+"""The options that estimators share: volatility, the covariance, and shrinkage."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxvarma._base.arguments import check_choice
+from jaxvarma._base.catalogue import COVARIANCES, VOLATILITIES
+
+Shrink = bool | float | jax.Array
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Treatment:
+    """`tightness` is None for no shrinkage, and zero for the data to choose it."""
+
+    volatility: str = dataclasses.field(default="constant", metadata={"static": True})
+    cov: str = dataclasses.field(default="iid", metadata={"static": True})
+    tightness: Any = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it changes nothing."""
+        return (self.volatility, self.cov) == ("constant", "iid") and self.tightness is None
+
+
+PLAIN = Treatment()
+
+
+def treat(
+    volatility: str | None = None,
+    cov: str | None = None,
+    shrink: Shrink = False,
+    *,
+    cautious: bool = False,
+) -> Treatment:
+    """Check the options. The defaults change nothing, unless the score is the `cautious` "auto"."""
+    volatility = ("auto" if cautious else "constant") if volatility is None else volatility
+    cov = ("robust" if cautious else "iid") if cov is None else cov
+    check_choice(volatility, "volatility", VOLATILITIES)
+    check_choice(cov, "cov", COVARIANCES)
+    if isinstance(shrink, bool | np.bool_):
+        return Treatment(volatility, cov, np.float32(0) if shrink else None)
+    if isinstance(shrink, jax.Array) and shrink.shape == ():
+        return Treatment(volatility, cov, shrink)
+    if not (isinstance(shrink, numbers.Real) and 0 < shrink < math.inf):
+        raise ValueError(
+            f"shrink must be True, False, or a positive tightness such as 0.2, not {shrink!r}."
+        )
+    return Treatment(volatility, cov, np.asarray(shrink, float))
+
+
+def check_published(treatment: Treatment) -> None:
+    """Refuse what the paper's recipe does not have."""
+    if not treatment.is_plain:
+        raise ValueError(
+            "The paper's recipe is kept as published: it takes no volatility, cov or shrink. Use "
+            "the default recipe."
+        )

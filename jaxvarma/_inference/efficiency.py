@@ -1,0 +1,51 @@
+"""How much more precise a fit is than least squares would be."""
+
+import numpy as np
+
+from jaxvarma._fitting.fitted import Fitted, second_moment
+
+
+def efficiency(fit: Fitted) -> float:
+    """The QMLE's generalised variance of θ over the fit's, per coefficient.
+
+    Both are taken at the fit's own estimate. On a flat ridge two estimators stop at different
+    points, and their reported covariances differ for that reason alone. A robust covariance may
+    be singular, so there single variances are compared. NaN where the errors support no claim.
+    """
+    free, count = fit.free, fit.mask.sum()
+    if not count or fit.shrunk or fit.procedure.status == "not_converged":
+        return float("nan")
+    if fit.method.gaussian and fit.volatility is None:
+        return 1.0
+    if fit.tied and not (fit.method.gaussian or fit.method.cautious):
+        return float("nan")
+    if fit.robust or fit.volatility is not None:
+        ratios = _robust_variances(fit)[:count] / fit.standard_errors[free][:count] ** 2
+        return float(np.exp(np.log(ratios).mean()))
+    information = fit.gaussian_information()[np.ix_(free, free)]
+    if fit.procedure.recipe != "paper":  # Only that recipe's covariance has divisor N.
+        information *= fit.df_resid / fit.count
+    whole, nuisance = _log_det(information), _log_det(information[count:, count:])
+    own = _log_det(fit.cov[np.ix_(free, free)][:count, :count])
+    return float(np.exp((nuisance - whole - own) / count))
+
+
+def _robust_variances(fit: Fitted) -> np.ndarray:
+    """Those of least squares' free coefficients, by the sandwich."""
+    regressors = fit.rows.keep(fit.regressors(fit.data.x, fit.residuals, fit.data.u))
+    if fit.free.all() and not len(fit.ma):
+        units = np.abs(regressors).mean(axis=0)
+        scaled = regressors / units
+        influence = np.linalg.solve(scaled.T @ scaled, scaled.T) / units[:, None]
+        variances = (influence**2 @ fit.residuals**2).ravel()
+    else:
+        pull = np.linalg.solve(second_moment(fit.residuals[fit.live]), fit.residuals.T)
+        terms = np.einsum("it,tik->kt", pull, fit.residual_slopes(regressors))[fit.free]
+        information = fit.gaussian_information()[np.ix_(fit.free, fit.free)]
+        variances = (np.linalg.solve(information, terms) ** 2).sum(axis=1)
+    return variances * fit.count / fit.df_resid
+
+
+def _log_det(matrix: np.ndarray) -> float:
+    scale = np.sqrt(np.diag(matrix))
+    return np.linalg.slogdet(matrix / scale / scale[:, None])[1] + 2 * np.log(scale).sum()
