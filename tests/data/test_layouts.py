@@ -107,6 +107,14 @@ def test_headers_over_several_rows(load, header, names):
     assert_same(load(f"{header}\n{rows(both)}"), both, names)
 
 
+@pytest.mark.parametrize(
+    "text", [f"{HEADER}\nsoon,0.5,1.5\n{BODY}", "x,y\n#DIV/0!,1\n2710,4\n2778,2\n2791,9\n2855,3\n"]
+)
+def test_a_faulty_first_row_is_not_taken_for_metadata(load, text):
+    with pytest.raises(ValueError, match="line 2, column"):
+        load(text)
+
+
 def test_a_series_answers_to_its_other_names():
     assert read(DOWNLOADS / "wide_years.csv", columns=["SOU", "Northland"]).iloc[0, 0] == 2.5
     assert read(DOWNLOADS / "ons_metadata.csv", columns="Made-up index").shape == (40, 1)
@@ -183,8 +191,8 @@ def test_long_tables_with_two_keys_numbered_units_or_two_measures(load):
     assert_same(load(keyed.to_csv(index=False)), both, ["a_x", "b_x", "a_y", "b_y"])
     numbered = LONG.assign(unit=LONG.unit.map({"a": 10107, "b": 14593}))
     assert_same(load(numbered.to_csv(index=False)), names=["10107", "14593"])
-    panel = LONG.rename(columns={"value": "x"}).assign(y=2 * LONG.value)
-    assert_same(load(panel.to_csv(index=False)), both, ["a_x", "b_x", "a_y", "b_y"])
+    panel = LONG.assign(y=2 * LONG.value, status=np.arange(72) % 5 // 3 * 40)
+    assert_same(load(panel.to_csv(index=False)), both, ["a_value", "b_value", "a_y", "b_y"])
 
 
 def test_faults_in_long_tables_name_their_own_line(load):
@@ -217,9 +225,24 @@ def test_wide_tables_with_flags_labels_and_faults(load):
     assert_same(load("\n".join(flagged)))
     labelled = [f"{label}\t{line}" for label, line in zip(["id", 7, 9], lines, strict=True)]
     assert_same(load("\n".join(labelled)))
+    assert_same(load("\n".join("\t".join(line.split("\t")[::-1]) for line in lines)))
     assert_same(load(wide(DATA, "%YM%m", sep=" ", index_label=False).removeprefix("date ")))
     with pytest.raises(ValueError, match="line 3, column 'b': the value for 2001-05-01"):
         load(wide(DATA.mask(DATA.b.iloc[4] == DATA).fillna({"a": 0}), "%Y-%m"))
+
+
+@pytest.mark.parametrize("merged", [True, False])
+def test_years_above_their_months(load, merged):
+    years = [str(date.year) * (date.month == 1 or not merged) for date in MONTHS]
+    text = ";".join(["Line", *years]) + "\n" + wide(DATA.add_prefix("M,EUR,"), "%b", sep=";")
+    assert_same(load(text))
+
+
+@pytest.mark.parametrize("order", ["unit", "date"])
+def test_a_long_table_without_dates_is_not_stacked(load, order):
+    counted = LONG.assign(date=list(range(36)) * 2).sort_values(order, kind="stable")
+    with pytest.raises(ValueError, match="'t' counts once for each label in column 'unit'"):
+        load(counted.rename(columns={"date": "t"}).to_csv(index=False))
 
 
 def test_series_named_like_years_are_not_turned(load):

@@ -78,6 +78,8 @@ def assign_roles(
         dated_by = dated_by or sorted(unprompted, key=lambda c: not c.is_called("year", "step"))[:1]
     if not dated_by:
         counted = counters and not (dated or options.date_column)
+        if counted:
+            _refuse_undated_panel(columns, place)
         return Roles(None, [], not_series, counted and _counts_down(list(not_series), place))
 
     dates, dated_by = _dates(dated_by, columns, place, options.day_first)
@@ -147,6 +149,22 @@ def _counts_rows(column: Column) -> str | None:
     if whole and column.is_called("month", "quarter", "day") and known.max() <= 31:
         return "it is part of a date"
     return None
+
+
+def _refuse_undated_panel(columns: list[Column], place: Place) -> None:
+    """Refuse a counter of time that runs once for each label in another column."""
+    units = [c for c in columns if c.is_called("label") or (c.values is c.dates is None)]
+    for step in (c for c in columns if c.values is not None and c.is_called("step")):
+        times = pd.Index(step.values)
+        for unit in units if 5 <= times.nunique() <= 0.6 * len(times) else ():
+            labels = pd.Index(unit.cells if unit.values is None else unit.values)
+            crossed = times.nunique() * labels.nunique() <= 1.5 * len(times)
+            if crossed and pd.MultiIndex.from_arrays([times, labels]).is_unique:
+                raise ValueError(
+                    f"{place(int(times.duplicated().argmax()))}: {step.label} counts once for each "
+                    f"label in {unit.label}, so the table is a panel. Give each unit its own "
+                    "columns, or keep the rows of one."
+                )
 
 
 def _counts_down(counters: list[Column], place: Place) -> bool:

@@ -31,7 +31,7 @@ def declared_marks(remarks: Iterable[str]) -> list[str]:
 
 
 def suspected_codes(values: np.ndarray, names: Sequence[str]) -> Iterator[str]:
-    """A warning for each column with a value far outside the rest, in nines or repeated."""
+    """A warning for each column with a value far outside the rest, if it looks like a code."""
     for name, column in zip(names, values.T, strict=True):
         distinct, counts = np.unique(column[np.isfinite(column)], return_counts=True)
         if len(distinct) < 10:
@@ -41,7 +41,8 @@ def suspected_codes(values: np.ndarray, names: Sequence[str]) -> Iterator[str]:
             ends, repeats = distinct[side][:4], counts[side][:4]
             far = np.flatnonzero(np.abs(np.diff(ends)) > 3 * spread)
             for value, count in zip(ends[: far.max(initial=-1) + 1], repeats, strict=False):
-                if count > 2 or abs(value) >= 1e20 > 1e6 * spread or _NINES.fullmatch(f"{value:g}"):
+                is_fill = abs(value) >= 1e20 > 1e6 * spread or (value < 0 and count > 2)
+                if is_fill or _NINES.fullmatch(f"{value:g}"):
                     yield (
                         f"{name!r} has {value:g} in {count:,} row{'s' * int(count > 1)}, far from "
                         "its other values. If that is a code for a missing value, make it NaN, or "

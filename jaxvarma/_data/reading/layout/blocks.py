@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxvarma._base.limits import MAX_SERIES, check_rows, check_series
-from jaxvarma._data.calendar import FIRST_YEAR
 from jaxvarma._data.reading.columns import names_time
 from jaxvarma._data.reading.layout.cells import (
     HEAD_ROWS,
@@ -23,9 +22,10 @@ from jaxvarma._data.reading.layout.cells import (
     lines_text,
 )
 from jaxvarma._data.reading.layout.frequencies import by_frequency
-from jaxvarma._data.reading.layout.header import find_header
-from jaxvarma._data.reading.layout.wide import find_dates_row, turn
+from jaxvarma._data.reading.layout.header import describes, find_header
+from jaxvarma._data.reading.layout.wide import find_dates_row, turn, with_years_joined
 from jaxvarma._data.reading.numbers import is_number, parse_number
+from jaxvarma._data.reading.numeric_dates import are_years, dates_from_numbers
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.spellings import readings, spell
 
@@ -38,6 +38,7 @@ class _Stamps(NamedTuple):
 
     at: int
     worded: bool
+    valued: list[int]
 
     def of(self, cells: tuple[str, ...]) -> str:
         return cells[self.at] if self.at < len(cells) else ""
@@ -47,9 +48,19 @@ class _Stamps(NamedTuple):
         return bool(spell(cell)) or (not self.worded and is_number(cell))
 
     def labels(self, cells: tuple[str, ...]) -> bool:
-        """Whether a row has a word for a date, as metadata have. A misspelt date has digits."""
+        """Whether a row is metadata. Data under a faulty date have digits there, or fractions."""
         cell = self.of(cells)
-        return kind_of(cell) == "text" and not re.search(r"\d\d", cell)
+        if kind_of(cell) != "text" or cell.startswith("#") or re.search(r"\d\d", cell):
+            return False
+        fractions = (is_number(c) and re.search(r"[.,]0*[1-9]", c) for c in self.others(cells))
+        return describes(cell) or not any(fractions)
+
+    def is_remark(self, cells: tuple[str, ...]) -> bool:
+        """Whether a row has neither a date nor a number for any series."""
+        return not self.holds(cells) and not any(map(is_number, self.others(cells)))
+
+    def others(self, cells: tuple[str, ...]) -> list[str]:
+        return [cells[j] for j in self.valued if j != self.at and j < len(cells)]
 
 
 def find_table(rows: Iterable[Row], source: str, options: Options, *, aligned: bool) -> Table:
@@ -89,8 +100,8 @@ def _next_block(
 ) -> tuple[Table, list[Row]]:
     """The first table, and the rows from the title of the next one on."""
     head = _take_head(rows)
-    if (top := find_dates_row(head)) is not None:
-        return turn(head[:top], head[top], itertools.chain(head[top + 1 :], rows), source)
+    if (top := find_dates_row(wide := with_years_joined(head))) is not None:
+        return turn(wide[:top], wide[top], itertools.chain(wide[top + 1 :], rows), source)
     width, valued = _shape(sample := _first_run(head))
     stamps = _stamps(sample, valued)
     start = _first_data_row(head, width, valued, aligned, stamps)
@@ -119,7 +130,7 @@ def _next_block(
             body.append(cells)
         else:
             around.append(Row(line, cells))
-    end, repeats = _end_of_block(body, valued, stamps, header.rows) if stamps else (len(body), [])
+    end, repeats = _end_of_block(body, stamps, header.rows) if stamps else (len(body), [])
     rest = list(map(Row, lines[end:], body[end:]))
     del lines[end:], body[end:]
     for at in reversed(repeats):
@@ -149,31 +160,21 @@ def _next_block(
 
 
 def _stamps(head: list[Row], valued: list[int]) -> _Stamps | None:
-    """The first column of written dates, or else a first column of large numbers in order."""
+    """The first column of written dates, or else a first column of numbers that are dates."""
     rows = [row.cells for row in head if len(row.cells) > max(valued, default=0)]
-    rows = rows[:: len(rows) // 25 + 1]
     for j in valued[:12] * (len(valued) > 1):
-        cells = [cells[j] for cells in rows if kind_of(cells[j]) == "value"]
-        worded = sum(not is_number(cell) for cell in cells)
-        if 2 * worded > len(cells):
-            return _Stamps(j, True)
-        if j == valued[0] and len(cells) > 2:
-            numbers = np.array([parse_number(cell, ".") or 0 for cell in cells])
-            steps = np.diff(numbers)
-            in_order = max(np.mean(steps >= 0), np.mean(steps <= 0)) >= 0.8
-            if in_order and np.median(numbers) >= FIRST_YEAR and np.ptp(numbers):
-                return _Stamps(j, False)
+        cells = [cells[j] for cells in rows[-30:] if kind_of(cells[j]) == "value"]
+        if 2 * sum(map(is_number, cells)) < len(cells):
+            return _Stamps(j, True, valued)
+        if j == valued[0]:
+            numbers = np.array([parse_number(cell, ".") or np.nan for cell in cells])
+            if are_years(numbers) or dates_from_numbers(numbers, named=False) is not None:
+                return _Stamps(j, False, valued)
     return None
 
 
-def _is_remark(cells: tuple[str, ...], valued: list[int], stamps: _Stamps) -> bool:
-    """Whether a row has neither a date nor a number for any series."""
-    others = (cells[j] for j in valued if j != stamps.at and j < len(cells))
-    return not stamps.holds(cells) and not any(map(is_number, others))
-
-
 def _end_of_block(
-    body: list[tuple[str, ...]], valued: list[int], stamps: _Stamps, header: list[Row]
+    body: list[tuple[str, ...]], stamps: _Stamps, header: list[Row]
 ) -> tuple[int, list[int]]:
     """Where text interrupts the rows and the dates start afresh; and repeats of the header before.
 
@@ -181,7 +182,7 @@ def _end_of_block(
     """
     at = stamps.at
     odd = (i for i, cells in enumerate(body) if len(cells) <= at or not cells[at][:1].isdigit())
-    remarks = [i for i in odd if _is_remark(body[i], valued, stamps)]
+    remarks = [i for i in odd if stamps.is_remark(body[i])]
     repeats, headers = list[int](), {row.cells for row in header}
     for _, pairs in itertools.groupby(enumerate(remarks), lambda pair: pair[1] - pair[0]):
         run = [i for _, i in pairs]
@@ -313,7 +314,7 @@ def _count_sure_series(data: list[Row], names: list[str]) -> int:
 
 
 def _is_footer(cells: tuple[str, ...], valued: list[int], stamps: _Stamps | None) -> bool:
-    if stamps and _is_remark(cells, valued, stamps):
+    if stamps and stamps.is_remark(cells):
         return True
     filled = [cell for cell in cells if cell]
     if _SUMMARY.match(filled[0]) or _SUMMARY.match(filled[-1]):

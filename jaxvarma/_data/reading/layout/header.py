@@ -77,12 +77,17 @@ def find_header(
     return Header([row for row, _ in stack], names[: series[0]] + joined, aliases)
 
 
+def describes(label: str) -> bool:
+    """Whether a row's label is a usual one for a property of series."""
+    return bool(_DESCRIBES.fullmatch(label))
+
+
 def _ends_metadata(cells: tuple[str, ...]) -> bool:
     """Whether the row above the data is the last of a list of properties, rather than a header."""
     if cells[0] and names_time(cells[0]):
         return False
     is_value = any(is_number(c) or re.match(r"\d+[./-]\d+[./-]\d", c) for c in cells[1:2])
-    return is_value or bool(_DESCRIBES.fullmatch(cells[0]) or _IDENTIFIES.fullmatch(cells[0]))
+    return is_value or describes(cells[0]) or bool(_IDENTIFIES.fullmatch(cells[0]))
 
 
 def _standing(label: str) -> int:
@@ -91,7 +96,7 @@ def _standing(label: str) -> int:
         return 2
     if label.lower().rstrip(":") in ("", "title", "name"):
         return 1
-    return -1 if _DESCRIBES.fullmatch(label) else 0
+    return -1 if describes(label) else 0
 
 
 def _as_names(

@@ -43,10 +43,10 @@ def spread(
             f"{place(row)}: the date {date_text(roles.dates[row])} is repeated for "
             f"{names[groups[row]]!r}. Keep one row for each date and series."
         )
-    measures = [c for c in others if c.values is not None and c not in roles.not_series]
-    measures = [c for c in measures if c.is_called("value")] or [
-        c for c in measures if combined(groups, _cells(c)).max() > groups.max()
-    ]
+    numeric = [c for c in others if c.values is not None and c not in roles.not_series]
+    measures = [c for c in numeric if combined(groups, _cells(c)).max() > groups.max()]
+    if any(column.is_called("value") for column in measures):  # Whole numbers beside it are codes.
+        measures = [c for c in measures if c.is_called("value") or _has_fractions(c)]
     if len(names) * len(measures) * len(firsts) > MAX_ROWS * MAX_SERIES // 5:
         raise ValueError(
             f"{place(0)}: {len(names):,} series over {len(firsts):,} dates start here, too many "
@@ -76,12 +76,19 @@ def spread(
         ]
     by = " and ".join(candidates[key].label for key in keys)
     note = f"spread the long table into {len(series):,} series, named by {by}"
+    used = [*measures, *(candidates[key] for key in keys)]
+    if unused := [column.label for column in numeric if column not in used]:
+        note += f"; left out {', '.join(unused)}"
     return series, Roles(roles.dates[firsts], roles.dated_by, {}, False), lines[firsts], note
 
 
 def _cells(column: Column) -> np.ndarray:
     assert column.cells is not None
     return column.cells
+
+
+def _has_fractions(column: Column) -> bool:
+    return column.values is not None and bool((column.values[np.isfinite(column.values)] % 1).any())
 
 
 def _may_number_units(column: Column, when: np.ndarray) -> bool:
