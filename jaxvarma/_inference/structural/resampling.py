@@ -60,7 +60,7 @@ class Blocks:
 
     @functools.cached_property
     def stretch(self) -> np.ndarray:
-        """Shape (d,): the power to which each draw's variances are raised, relative to the sample's.
+        """Shape (d,): the power that raises each draw's variances, relative to the sample's.
 
         Volatility outlasts a block, so the variances of draws differ far less than those of
         samples do. This restores the spread that a GARCH model implies.
