@@ -109,6 +109,7 @@ def analyse(
     arguments: argparse.Namespace, options: dict[str, Any], results: "Results", report: "Report"
 ) -> tuple[str, ...]:
     """Report the shocks and whatever is asked of them. Returns the scheme's warnings."""
+    from jaxvarma._cli.report import listing
     from jaxvarma._inference.doubts import FitWarning
 
     tests_order = arguments.identify == "independent"
@@ -129,7 +130,7 @@ def analyse(
         history = structure.history()
         fields = {"values": history.values, "baseline": history.baseline}
         table = history.to_frame().reset_index(allow_duplicates=True)
-        report.part("history", fields, history._title, table)
+        report.part("history", fields, listing(history._title, table), history=table)
         if arguments.plots:
             report.figure("history", history.plot())
     return structure.warnings
@@ -143,12 +144,11 @@ def _report_impact(structure: "Structure", more_tests: list[Any], report: "Repor
     shocks, fields = structure.shocks, {name: getattr(structure, name) for name in _JSON_FIELDS}
     fields["tests"] = [dataclasses.asdict(test) for test in (*structure.tests, *more_tests)]
     fields |= {"index": list(map(date_text, shocks.index)), "shocks": shocks.to_numpy()}
-    report._document["structure"] = fields
-    report._print("\n".join([structure._describe(), *map(str, more_tests)]))
+    text = "\n".join([structure._describe(), *map(str, more_tests)])
     impact = pd.DataFrame(structure.impact, structure.names, structure.shock_names)
-    tables = {"impact": ("series", impact), "shocks": (shocks.index.name or "row", shocks)}
-    for name, (label, table) in tables.items():
-        report._table(name, table.rename_axis(label).reset_index(allow_duplicates=True))
+    impact = impact.reset_index(names="series", allow_duplicates=True)
+    shocks = shocks.reset_index(names=shocks.index.name or "row", allow_duplicates=True)
+    report.part("structure", fields, text, impact=impact, shocks=shocks)
 
 
 def _read_instrument(arguments: argparse.Namespace) -> Any:
