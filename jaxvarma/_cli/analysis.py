@@ -10,6 +10,7 @@ from jaxvarma._api.order_selection import choose_order
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.catalogue import METHODS, OPTIONS
 from jaxvarma._base.limits import MAX_STEPS, check_parameters
+from jaxvarma._cli import structure
 from jaxvarma._cli.data import read_data, read_future
 from jaxvarma._cli.report import Report
 from jaxvarma._data.observations import Observations
@@ -22,32 +23,39 @@ def analyse(arguments: argparse.Namespace) -> None:
     report = Report(arguments)
     for flag in ("irf", "fevd", "forecast"):
         check_count(getattr(arguments, flag) or 1, f"--{flag}", 1, MAX_STEPS)
+    scheme = structure.read_options(arguments)
     data = read_data(arguments)
+    structure.check_names(scheme, data.names)
     future = read_future(arguments, data, arguments.forecast)
     order = arguments.order or _select(arguments, data, report)
     check_parameters((order[0] + order[1]) * len(data.names) ** 2)
+    if arguments.forecast:
+        data.history(order)  # Refuses a sample whose last rows are missing.
     options = {name: getattr(arguments, name) for name in ("intercept", *OPTIONS)}
     mask = _mask(arguments.zero, data.names, order) if arguments.zero else None
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         results = fit(data, order, arguments.method, mask=mask, **options)
 
     report.fit(results)
-    alpha = arguments.alpha
+    alpha, doubts = arguments.alpha, results.warnings
     if arguments.tests:
         from jaxvarma._inference.usual_tests import usual_tests
 
         report.tests(list(usual_tests(results._fit, arguments.lags)))
-    if arguments.irf:
+    if arguments.identify:
+        doubts += structure.analyse(arguments, scheme, results, report)
+    bands = {"alpha": alpha} | ({"levels": True} if arguments.levels else {})
+    if arguments.irf and not arguments.identify:
         kind = {"orthogonal": arguments.orthogonal, "cumulative": arguments.cumulative}
-        report.dynamics("irf", results.irf(arguments.irf, alpha=alpha, **kind))
-    if arguments.fevd:
-        report.dynamics("fevd", results.fevd(arguments.fevd, alpha=alpha))
+        report.dynamics("irf", results.irf(arguments.irf, **bands, **kind))
+    if arguments.fevd and not arguments.identify:
+        report.dynamics("fevd", results.fevd(arguments.fevd, **bands))
     if arguments.forecast:
         report.dynamics("forecast", results.forecast(arguments.forecast, alpha=alpha, exog=future))
     if arguments.plots:
         report.figure("correlations", results.plot_correlations(arguments.lags, alpha=alpha))
         report.figure("contours", results.plot_contours())
-    report.finish(results.warnings)
+    report.finish(doubts)
 
 
 def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:

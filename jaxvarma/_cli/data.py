@@ -14,13 +14,18 @@ if TYPE_CHECKING:
 
     from jaxvarma._data.observations import Observations
 
-_SPELLING_OPTIONS = ("day_first", "decimal", "encoding")
+_SPELLING_OPTIONS = ("day_first", "decimal", "encoding", "na_values")
 READING_OPTIONS = (*_SPELLING_OPTIONS, "date_column", "sheet")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the files, and the flags that `read_data` takes."""
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a table; several join on dates")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="text, Excel, Parquet or Stata, packed or not; several join on dates",
+    )
     add = parser.add_argument_group("data").add_argument
     add("--columns", type=values.names, metavar="A,B", help="the series to fit (default: all)")
     add("--exog", type=values.names, metavar="A,B", help="columns that are exogenous regressors")
@@ -66,7 +71,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--day-first", action=argparse.BooleanOptionalAction, help="is 01/02/2024 in February?")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="of text files, such as cp1251")
-    add("--sheet", metavar="NAME", help="of workbooks")
+    add("--sheet", metavar="NAME", help="of a workbook, or a member of a zip archive")
+    add("--na-values", type=values.names, metavar="A,B", help="that mean missing, as in -99,n.a.")
 
 
 def read_data(arguments: argparse.Namespace) -> "Observations":

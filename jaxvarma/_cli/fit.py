@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxvarma._base.catalogue import CRITERIA, METHODS, OPTIONS
-from jaxvarma._cli import data, values
+from jaxvarma._cli import data, structure, values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,10 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("analysis").add_argument
     add("--tests", action="store_true", help="test white noise, residuals, order and causality")
-    add("--lags", type=values.count, metavar="N", help="in those tests and the plot (default: 10)")
+    add("--lags", type=values.count, metavar="N", help="in those tests and the plot")
     add("--irf", type=values.count, metavar="STEPS", help="impulse responses")
     add("--orthogonal", action="store_true", help="to Cholesky shocks")
     add("--cumulative", action="store_true", help="summed over horizons")
+    add("--levels", action="store_true", help="--irf and --fevd of each series before differences")
     add(
         "--fevd",
         type=values.count,
@@ -59,6 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=0.05,
         help="what intervals leave out (default: 0.05)",
     )
+
+    structure.add_arguments(parser)
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of text")
@@ -96,6 +99,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--max-order and --criterion select an order: leave them or --order out.")
     if arguments.exog and arguments.forecast and not arguments.future:
         raise ValueError("--forecast with --exog needs the regressors' next values: add --future.")
+    if arguments.levels and (arguments.cumulative or not (arguments.irf or arguments.fevd)):
+        raise ValueError("--levels needs --irf or --fevd, and replaces --cumulative.")
+    structure.check(arguments)
     from jaxvarma._cli.analysis import analyse
 
     analyse(arguments)

@@ -58,7 +58,7 @@ def _attach_values(words: Sequence[str]) -> list[str]:
     """Settle what argparse gets wrong: "-1,0" is no flag, and a file is no value of --log."""
     joined: list[str] = []
     for word in map(str, words):
-        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\d+,", word):
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[\d.]+,", word):
             joined[-1] += f"={word}"
             continue
         if joined and joined[-1] in _MAY_STAND_ALONE and _is_file(word):

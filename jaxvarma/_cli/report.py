@@ -18,9 +18,12 @@ from jaxvarma._api.order_selection import OrderSelection
 from jaxvarma._api.responses import Responses
 from jaxvarma._api.results import Results
 from jaxvarma._base.canvas import percent, require_matplotlib, save_figure
+from jaxvarma._base.catalogue import METHODS
 from jaxvarma._base.writing import check_writable, csv_text, write_file
+from jaxvarma._cli import structure
 from jaxvarma._data.calendar import date_text
 from jaxvarma._inference.hypotheses import HypothesisTest
+from jaxvarma._output.choices import describe_choices
 from jaxvarma._output.summary import aligned, coefficient_table, number, summarise, wrapped
 
 if TYPE_CHECKING:
@@ -45,7 +48,8 @@ class Report:
         self._gap = ""
         if arguments.plots:
             require_matplotlib()
-        inputs = [path for path in [*arguments.files, arguments.future] if path]
+        beside = [getattr(arguments, flag, None) for flag in ("future", "instrument_file")]
+        inputs = [path for path in [*arguments.files, *beside] if path]
         targets = self._targets()
         for target in targets:
             if any(_same_place(target, path) for path in inputs):
@@ -74,10 +78,30 @@ class Report:
         data = fitted.data
         fields |= {"exog_names": data.exog_names, "codes": data.form.transforms.codes}
         fields["dropped"] = list(map(date_text, data.index[-len(fitted.live) :][~fitted.live]))
+        fields |= {
+            "volatility": "constant" if fitted.volatility is None else "garch",
+            "cov": "robust" if fitted.robust else "iid",
+            "shrinkage": None if fitted.details is None else fitted.details.tightness,
+            "choices": describe_choices(fitted),
+            "ties": fitted.tied,
+        }
         self._document = fields | self._document
         self._print(summarise(fitted, results.efficiency, (), alpha))
         table = coefficient_table(fitted, alpha).drop(columns="position")
         self._table("coefficients", table.reset_index())
+        if fitted.volatility is not None:
+            deviations = results.volatility
+            label = deviations.index.name or "row"
+            self._table("volatility", deviations.reset_index(names=label, allow_duplicates=True))
+            if self._arguments.plots:
+                self.figure("volatility", results.plot_volatility())
+
+    def part(self, name: str, fields: dict[str, Any], text: str, **tables: pd.DataFrame) -> None:
+        """One key of the JSON object, its text, and its tables."""
+        self._document[name] = fields
+        self._print(text)
+        for stem, table in tables.items():
+            self._table(stem, table)
 
     def tests(self, tests: Sequence[HypothesisTest]) -> None:
         """The outcomes of tests."""
@@ -92,12 +116,11 @@ class Report:
             title, fields["index"] = "Forecasts", [date_text(label) for label in result.index]
         else:
             title, fields["horizons"] = result._title, result.horizons
-        self._document[name] = fields
+            fields |= {key: getattr(result, key) for key in ("shock_names", "draws", "failed")}
+        if not np.isnan(result.lower).all():
+            title += f", with {percent(1 - result.alpha)} intervals"
         table = result.to_frame().reset_index()
-        rows = [[_cell(cell) for cell in row] for row in table.itertuples(index=False)]
-        heading = f"{title}, with {percent(1 - result.alpha)} intervals"
-        self._print(f"{heading}\n{aligned([list(table.columns), *rows])}")
-        self._table(name, table)
+        self.part(name, fields, listing(title, table), **{name: table})
         if self._arguments.plots:
             self.figure(name, result.plot())
 
@@ -116,8 +139,11 @@ class Report:
 
     def _targets(self) -> list[Path]:
         """Every file to be written; the saved fit comes last."""
-        arguments, names = self._arguments, []
+        arguments, names = self._arguments, list[str]()
         asked = [name for name in ("irf", "fevd", "forecast") if getattr(arguments, name)]
+        default = "auto" if METHODS[arguments.method].cautious else "constant"
+        asked += ["volatility"] * ((arguments.volatility or default) != "constant")
+        names += structure.file_names(arguments)
         if arguments.out:
             tables = ["selection"] * (not arguments.order) + ["tests"] * arguments.tests
             names += [f"{name}.csv" for name in ["coefficients", *tables, *asked]]
@@ -135,6 +161,12 @@ class Report:
             path = self._arguments.out / f"{name}.csv"
             write_file(path, csv_text(table), overwrite=self._arguments.overwrite)
             _announce(path)
+
+
+def listing(heading: str, table: pd.DataFrame) -> str:
+    """A whole table as text."""
+    rows = [[_cell(cell) for cell in row] for row in table.itertuples(index=False)]
+    return f"{heading}\n{aligned([list(table.columns), *rows])}"
 
 
 def _same_place(first: str | Path, second: str | Path) -> bool:

@@ -59,11 +59,6 @@ class Observations:
         """The number of rows that the differences use up."""
         return self.form.transforms.lost
 
-    @property
-    def diff(self) -> int:
-        """The same as `lost`."""
-        return self.lost
-
     @functools.cached_property
     def x(self) -> np.ndarray:
         """The series that the model describes, shape (n - lost, d), with means in any gaps."""

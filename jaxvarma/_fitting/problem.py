@@ -32,13 +32,14 @@ class Problem:
         """The core's arguments, still in NumPy; padded to a round length, they share programs."""
         x, u, longest = self.data.x, self.data.u, max(self.rows, self.length or 0)
         live = np.append(np.ones(self.order[0], bool), self.live)
-        rows = EVERY_ROW if live.all() else Rows(live)
+        rows, gaps = EVERY_ROW if live.all() else Rows(live), ~self.data.complete
         if padded and (padding := padding_for(longest)) is not None:
             padding += longest - self.rows
-            rows = Rows(np.pad(live, (0, padding)))
+            rows, gaps = Rows(np.pad(live, (0, padding))), np.pad(gaps, (0, padding))
             x, u = (np.pad(array, [(0, padding), (0, 0)]) for array in (x, u))
-        exog, mask = u if u.size else None, self.mask
-        return Sample(x, exog, mask, self.order, self.intercept, True, rows)  # type: ignore[arg-type]
+        arrays: tuple[Any, Any, Any] = x, u if u.size else None, self.mask
+        bridged = gaps if self.order[1] and gaps.any() else None
+        return Sample(*arrays, self.order, self.intercept, True, rows, gaps=bridged)
 
     @property
     def rows(self) -> int:
