@@ -1,5 +1,6 @@
 """Granger causality: the Wald test that a block of every AR and MA matrix is zero."""
 
+import weakref
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,7 +8,10 @@ from scipy import special
 
 from jaxvarma._base.arguments import check_choice
 from jaxvarma._data.tables import series_position
+from jaxvarma._fitting.fit_once import estimate
 from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._fitting.problem import pose
+from jaxvarma._fitting.request import Request
 from jaxvarma._inference.hypotheses import (
     HypothesisTest,
     Selection,
@@ -18,6 +22,7 @@ from jaxvarma._inference.hypotheses import (
 # A test of q restrictions is large unless there are this many residuals for each entry of their
 # covariance.
 _ROWS_PER_ENTRY = 10
+_REFITS: weakref.WeakKeyDictionary[Fitted, Fitted] = weakref.WeakKeyDictionary()
 
 
 def causality(
@@ -25,7 +30,7 @@ def causality(
 ) -> HypothesisTest:
     """The work of `Results.test_causality`."""
     if kind is None:
-        kind = "wald" if fit.method.gaussian else "adjusted"
+        kind = "wald" if fit.method.gaussian and not fit.robust else "adjusted"
     check_choice(kind, "kind", ("adjusted", "wald", "f"))
     names = np.array(fit.data.names)
     effects = _selected(caused, fit.data.names)
@@ -38,16 +43,27 @@ def causality(
     verb = "does" if causes.sum() == 1 else "do"
     null = f"{', '.join(names[causes])} {verb} not Granger-cause {', '.join(names[effects])}"
     tested = np.flatnonzero((fit.mask & effects[:, None] & causes).mT)
-    count, name = len(tested), "Granger causality, Wald test"
+    count, name = len(tested), "Granger causality" + " before shrinkage" * fit.shrunk
+    fit = _unshrunk(fit)
     if kind == "adjusted" and _ROWS_PER_ENTRY * count**2 > fit.count:
-        name = "Granger causality, adjusted Wald test"
-        return chi_square_test(name, null, _adjusted(fit, tested), count)
+        return chi_square_test(f"{name}, adjusted Wald test", null, _adjusted(fit, tested), count)
     statistic = _wald(fit, fit.cov, tested)[0]
     if kind != "f":
-        return chi_square_test(name, null, statistic, count)
+        return chi_square_test(f"{name}, Wald test", null, statistic, count)
     df, statistic = (count, round(len(names) * fit.df_resid)), statistic / max(count, 1)
     pvalue = float(special.fdtrc(*df, statistic)) if count else 1.0
-    return HypothesisTest("Granger causality, F test", null, statistic, df, pvalue)
+    return HypothesisTest(f"{name}, F test", null, statistic, df, pvalue)
+
+
+def _unshrunk(fit: Fitted) -> Fitted:
+    """A prior pulls the estimate toward the hypothesis, so posterior errors give no test."""
+    if fit.shrunk and fit not in _REFITS:
+        request = Request.of(fit)
+        request = Request(request.method, request.options | {"shrink": False})
+        _REFITS[fit] = estimate(
+            pose(fit.data, fit.order, fit.has_intercept, fit.mask), request, True
+        )
+    return _REFITS.get(fit, fit)
 
 
 def _adjusted(fit: Fitted, tested: np.ndarray) -> float:
@@ -55,7 +71,7 @@ def _adjusted(fit: Fitted, tested: np.ndarray) -> float:
 
     That is Rao and Scott's correction. The F law then allows for the few rows that are left.
     """
-    statistic, mean = _wald(fit, fit.cov, tested)
+    statistic, mean = _wald(fit, fit.pooled_cov, tested)
     pvalue = special.fdtrc(len(tested), fit.df_resid, statistic / mean)
     return chi_square_at(pvalue, len(tested), statistic / mean * len(tested))
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 from scipy import special
 
@@ -60,21 +59,3 @@ def usual_lags(data: Observations, rows: int, fitted_lags: int = 0) -> int:
     season = CYCLES[frequency][0] if frequency in CYCLES else 0 if frequency else _UNDATED_SEASON
     wanted = max(10, fitted_lags + 5, season, cycle if isinstance(cycle, int) else 0)
     return max(1, min(wanted, rows // (2 * len(data.names))))
-
-
-def portmanteau_lags(fit: Any, lags: Any) -> Any:
-    from jaxvarma._inference import whiteness
-
-    return whiteness.default_lags(fit) if lags is None else lags
-
-
-def portmanteau(fit: Any, lags: int, adjusted: bool) -> Any:
-    from jaxvarma._inference import whiteness
-
-    return whiteness.whiteness(fit, lags, "ljung-box" if adjusted else "box-pierce")
-
-
-def causality(*arguments: Any) -> Any:
-    from jaxvarma._inference import causality
-
-    return causality.causality(*arguments)

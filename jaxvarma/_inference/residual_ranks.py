@@ -110,10 +110,10 @@ def rank_scores(z: np.ndarray, live: np.ndarray, score: str) -> tuple[np.ndarray
 
 def residual_correlations(fit: Fitted, lags: int) -> np.ndarray:
     """Shape (lags, d, d): entry [h - 1, i, j] pairs score i with score j, h periods earlier."""
-    a, b = rank_scores(fit.residuals, fit.live, fit.method.score or "vdw")
+    a, b = rank_scores(fit.shocks, fit.live, fit.method.score or "vdw")
     products = np.stack([_products(a, b, fit.live, lag + 1) for lag in range(lags)])
     # The scores come in the coupling's own order and signs.
-    turn = orient(fit.residuals[fit.live])
+    turn = orient(fit.shocks[fit.live])
     return turn.T @ products @ turn / np.sqrt(fit.count)
 
 
@@ -143,15 +143,3 @@ def _grid_index(y: jax.Array, grid: Grid, solver: Solver) -> jax.Array:
 
 def _contours(y: jax.Array, grid: Grid, solver: Solver, z: jax.Array, levels: Any) -> jax.Array:
     return quantile_contours(z, couple(y, grid, solver), grid, levels)
-
-
-def portmanteau(fit: Fitted, lags: int) -> Any:
-    from jaxvarma._inference import whiteness
-
-    return whiteness.whiteness(fit, lags, "rank")
-
-
-def next_order(fit: Fitted) -> Any:
-    from jaxvarma._inference import whiteness
-
-    return whiteness.next_order(fit)

@@ -8,6 +8,7 @@ from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.causality import causality
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._inference.residual_ranks import white_noise_test
+from jaxvarma._inference.volatility import constant_volatility
 from jaxvarma._inference.whiteness import next_order, whiteness
 
 
@@ -16,14 +17,14 @@ def usual_tests(fit: Fitted, lags: int | None) -> Iterator[HypothesisTest]:
     tests: list[Callable[[], HypothesisTest]] = [
         functools.partial(white_noise_test, fit.data, lags),
         functools.partial(whiteness, fit, lags, "lm"),
-        functools.partial(whiteness, fit, lags, "rank"),
+        *[functools.partial(whiteness, fit, lags, "rank")] * (not fit.tied),
         functools.partial(next_order, fit),
     ]
     if len(fit.data.names) > 1 and any(fit.order):
         tests += [
             functools.partial(causality, fit, name, None, "adjusted") for name in fit.data.names
         ]
-    for test in tests:
+    for test in [*tests, functools.partial(constant_volatility, fit)]:
         try:
             yield test()
         except (ValueError, RuntimeError) as error:

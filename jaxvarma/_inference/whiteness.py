@@ -1,11 +1,14 @@
 """Tests that a fit leaves no dynamics in its residuals: whiteness, and one more lag."""
 
+import warnings
+
 import numpy as np
 
 from jaxvarma._base.arguments import check_choice, check_count
 from jaxvarma._estimation.rows import Rows
 from jaxvarma._fitting.fitted import Fitted, lags_of, model_name
 from jaxvarma._inference.added_regressors import added_regressors
+from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.hypotheses import HypothesisTest, chi_square_test, usual_lags
 from jaxvarma._inference.residual_ranks import rank_scores
 
@@ -13,13 +16,12 @@ _CLASSICAL = {"ljung-box": "Ljung-Box test", "box-pierce": "Box-Pierce test"}
 # The auxiliary regression is held whole, in a few copies, and its columns are diagonalised.
 _MAX_ENTRIES = 200_000_000
 _MAX_COLUMNS = 5_000
-_USUAL_COLUMNS = 1_500
+_USUAL_COLUMNS = 2_500
 
 
 def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> HypothesisTest:
     """The work of `Results.test_whiteness`."""
-    if kind is None:
-        kind = "lm" if fit.method.gaussian or not _rankable(fit) else "rank"
+    kind = _default_kind(fit) if kind is None else kind
     check_choice(kind, "kind", ("lm", "rank", *_CLASSICAL))
     d, least = len(fit.sigma), _least_lags(fit)
     if lags is None and kind in _CLASSICAL:
@@ -39,6 +41,9 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
     if kind == "rank":
         name = f"Rank portmanteau test ({fit.method.score or 'vdw'})"
         null = f"the residuals have no serial dependence up to lag {lags}"
+        if fit.tied:
+            doubt = f"Ties in {', '.join(fit.tied)} make a rank test reject too often."
+            warnings.warn(f"{doubt} Use kind='lm'.", FitWarning, stacklevel=3)
     if lags > (most := _most_lags(fit, _MAX_COLUMNS)):
         raise ValueError(
             f"{name}: it takes at most {most} lags for {fit.count} residuals of {d} series, not "
@@ -51,7 +56,7 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
 
 def next_order(fit: Fitted) -> HypothesisTest:
     """The score test that A_{p+1} is zero."""
-    (p, q), d, ranked = fit.order, len(fit.sigma), _rankable(fit)
+    (p, q), d, ranked = fit.order, len(fit.sigma), not fit.tied
     live = fit.live & np.insert(fit.data.live((p + 1, q)), 0, False)
     oldest = lags_of(fit.data.x, p + 1)[p:, -d:]
     oldest = Rows(live).centred(oldest) if fit.has_intercept else Rows(live).keep(oldest)
@@ -78,8 +83,12 @@ def _most_lags(fit: Fitted, columns: int) -> int:
     return min((fit.count - 2) // d, columns // (d * copies))
 
 
-def _rankable(fit: Fitted) -> bool:
-    return True
+def _default_kind(fit: Fitted) -> str:
+    if not fit.method.gaussian:
+        return "lm" if fit.tied else "rank"
+    # With too many rows for the regression, Ljung and Box's limit law has been reached.
+    too_long = _most_lags(fit, _MAX_COLUMNS) < _least_lags(fit) <= fit.count / max(fit.k, 1)
+    return "ljung-box" if too_long else "lm"
 
 
 def _shares_regressors(fit: Fitted) -> bool:
@@ -88,7 +97,7 @@ def _shares_regressors(fit: Fitted) -> bool:
 
 def _scores(fit: Fitted, live: np.ndarray, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
     """The scores of the present shock, in its own coordinates, and those of a past one."""
-    shocks = Rows(live).centred(fit.residuals)
+    shocks = Rows(live).centred(fit.shocks)
     shocks = shocks / np.abs(shocks).max(axis=0)
     if not ranked:
         return shocks, shocks
@@ -104,17 +113,17 @@ def _slopes(fit: Fitted, regressors: np.ndarray) -> np.ndarray:
     """How the scores respond to the coefficients of some regressors, for `added_regressors`."""
     if _shares_regressors(fit):
         # One scale for all series keeps the equations' regressors the same, at 1 / d³ the cost.
-        return regressors / np.exp(np.log(np.ones_like(fit.residuals)).mean(axis=1, keepdims=True))
-    units = np.abs(fit.residuals).max(axis=0)
-    return fit.residual_slopes(regressors) / (np.ones_like(fit.residuals) * units)[:, :, None]
+        return regressors / np.exp(np.log(fit.scales).mean(axis=1, keepdims=True))
+    units = np.abs(fit.shocks).max(axis=0)
+    return fit.residual_slopes(regressors) / (fit.scales * units)[:, :, None]
 
 
 def _test(
     fit: Fitted, live: np.ndarray, scores: np.ndarray, added: np.ndarray, df: int
 ) -> tuple[float, int]:
-    regressors = Rows(fit.live).keep(fit.regressors(fit.data.x, fit.residuals, fit.data.u))
+    regressors = fit.rows.keep(fit.regressors(fit.data.x, fit.residuals, fit.data.u))
     if fit.has_intercept:
-        regressors[:, :-1] = Rows(fit.live).centred(regressors[:, :-1])
+        regressors[:, :-1] = fit.rows.centred(regressors[:, :-1])
     own = _slopes(fit, regressors)
     own = own if _shares_regressors(fit) else own[..., fit.free]
     # Scores are centred, whether or not the model has an intercept.
@@ -124,7 +133,7 @@ def _test(
 
 def _hosking(fit: Fitted, lags: int, adjusted: bool) -> float:
     """The multivariate Ljung-Box statistic, or Box and Pierce's if not `adjusted`."""
-    z = Rows(fit.live).centred(fit.residuals)
+    z = fit.rows.centred(fit.shocks)
     z = z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / fit.count)).T
     statistic = 0.0
     for lag in range(1, lags + 1):
