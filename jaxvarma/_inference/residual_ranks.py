@@ -12,7 +12,8 @@ from jaxvarma._data.observations import observe
 from jaxvarma._data.transforms import Codes, Differences, Logs
 from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._estimation.orientation import orient
-from jaxvarma._estimation.ranks.scores import score_table
+from jaxvarma._estimation.ranks.scores import score_table, van_der_waerden
+from jaxvarma._estimation.rows import Rows
 from jaxvarma._estimation.scatter import robust_whitening
 from jaxvarma._fitting.dispatch import choose_solver
 from jaxvarma._fitting.fit_once import solver_effort
@@ -106,6 +107,15 @@ def rank_scores(z: np.ndarray, live: np.ndarray, score: str) -> tuple[np.ndarray
             raise ValueError(f"{len(values)} rows are too few to rank {z.shape[1]} series.")
         scores[live] = values[index] @ inverse_root(values.T @ values / len(values)).T
     return a, b
+
+
+def elliptical_scores(z: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """Each live row's own whitened direction, at the normal quantile of its distance's rank."""
+    y, scores = robust_whitening(z[live])(z[live]), np.zeros_like(z)
+    distances = np.maximum(np.linalg.norm(y, axis=1), np.finfo(float).tiny)
+    levels = np.searchsorted(np.sort(distances), distances, "right") / (len(y) + 1)
+    scores[live] = y / distances[:, None] * van_der_waerden(levels, y.shape[1])[:, None]
+    return Rows(live).centred(scores)
 
 
 def residual_correlations(fit: Fitted, lags: int) -> np.ndarray:

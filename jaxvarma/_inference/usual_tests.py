@@ -24,7 +24,9 @@ def usual_tests(fit: Fitted, lags: int | None) -> Iterator[HypothesisTest]:
         tests += [
             functools.partial(causality, fit, name, None, "adjusted") for name in fit.data.names
         ]
-    for test in [*tests, functools.partial(constant_volatility, fit)]:
+    if fit.procedure.volatility not in (None, "constant"):
+        tests.append(functools.partial(constant_volatility, fit))
+    for test in tests:
         try:
             yield test()
         except (ValueError, RuntimeError) as error:

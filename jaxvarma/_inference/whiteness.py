@@ -10,13 +10,14 @@ from jaxvarma._fitting.fitted import Fitted, lags_of, model_name
 from jaxvarma._inference.added_regressors import added_regressors
 from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.hypotheses import HypothesisTest, chi_square_test, usual_lags
-from jaxvarma._inference.residual_ranks import rank_scores
+from jaxvarma._inference.residual_ranks import elliptical_scores, rank_scores
 
 _CLASSICAL = {"ljung-box": "Ljung-Box test", "box-pierce": "Box-Pierce test"}
 # The auxiliary regression is held whole, in a few copies, and its columns are diagonalised.
 _MAX_ENTRIES = 200_000_000
 _MAX_COLUMNS = 5_000
 _USUAL_COLUMNS = 2_500
+_POINTS_PER_AXIS = 2.5
 
 
 def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> HypothesisTest:
@@ -37,9 +38,9 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
     )
     if kind in _CLASSICAL:
         return chi_square_test(_CLASSICAL[kind], null, _hosking(fit, lags, kind == "ljung-box"), df)
-    name = "LM test of autocorrelation"
-    if kind == "rank":
-        name = f"Rank portmanteau test ({fit.method.score or 'vdw'})"
+    name, score = "LM test of autocorrelation", _score_name(fit) if kind == "rank" else None
+    if score:
+        name = f"Rank portmanteau test ({score})"
         null = f"the residuals have no serial dependence up to lag {lags}"
         if fit.tied:
             doubt = f"Ties in {', '.join(fit.tied)} make a rank test reject too often."
@@ -49,21 +50,22 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
             f"{name}: it takes at most {most} lags for {fit.count} residuals of {d} series, not "
             f"{lags}. Use fewer, or kind='ljung-box'."
         )
-    a, b = _scores(fit, fit.live, kind == "rank")
-    added = _for_each_equation(fit, lags_of(b, lags))
-    return chi_square_test(name, null, *_test(fit, fit.live, a, added, df))
+    # The best regressor is the past shock itself, so its score only tames the outliers.
+    present, past = (_scores(fit, fit.live, each) for each in (score, score and "elliptical"))
+    added = _for_each_equation(fit, lags_of(past, lags))
+    return chi_square_test(name, null, *_test(fit, fit.live, present, added, df))
 
 
 def next_order(fit: Fitted) -> HypothesisTest:
     """The score test that A_{p+1} is zero."""
-    (p, q), d, ranked = fit.order, len(fit.sigma), not fit.tied
+    (p, q), d, score = fit.order, len(fit.sigma), None if fit.tied else _score_name(fit)
     live = fit.live & np.insert(fit.data.live((p + 1, q)), 0, False)
     oldest = lags_of(fit.data.x, p + 1)[p:, -d:]
     oldest = Rows(live).centred(oldest) if fit.has_intercept else Rows(live).keep(oldest)
-    found = _test(fit, live, _scores(fit, live, ranked)[0], _slopes(fit, oldest), d * d)
-    name = f"Rank test of the order ({fit.method.score or 'vdw'})"
+    found = _test(fit, live, _scores(fit, live, score), _slopes(fit, oldest), d * d)
+    name = f"Rank test of the order ({score})" if score else "LM test of the order"
     null = f"the model is a {fit.name}, against a {model_name((p + 1, q))}"
-    return chi_square_test(name if ranked else "LM test of the order", null, *found)
+    return chi_square_test(name, null, *found)
 
 
 def default_lags(fit: Fitted) -> int:
@@ -95,14 +97,20 @@ def _shares_regressors(fit: Fitted) -> bool:
     return not len(fit.ma) and bool(fit.mask.all())
 
 
-def _scores(fit: Fitted, live: np.ndarray, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The scores of the present shock, in its own coordinates, and those of a past one."""
-    shocks = Rows(live).centred(fit.shocks)
-    shocks = shocks / np.abs(shocks).max(axis=0)
-    if not ranked:
-        return shocks, shocks
-    a, b = rank_scores(shocks, live, fit.method.score or "vdw")
-    return a @ np.linalg.solve(shocks.T @ a, shocks.T @ shocks), b
+def _score_name(fit: Fitted) -> str:
+    """With too few points on each axis, a coupling adds more noise than its shape repays."""
+    coupled = fit.count >= _POINTS_PER_AXIS ** len(fit.sigma)
+    return (fit.method.score or "vdw") if coupled else "elliptical"
+
+
+def _scores(fit: Fitted, live: np.ndarray, score: str | None) -> np.ndarray:
+    """Rank scores, or linear ones for None, in the coordinates of the shocks."""
+    shocks = Rows(live).centred(fit.shocks) / np.abs(fit.shocks).max(axis=0)
+    if score is None:
+        return shocks
+    elliptical = score == "elliptical"
+    a = elliptical_scores(shocks, live) if elliptical else rank_scores(shocks, live, score)[0]
+    return a @ np.linalg.solve(shocks.T @ a, shocks.T @ shocks)
 
 
 def _for_each_equation(fit: Fitted, columns: np.ndarray) -> np.ndarray:

@@ -22,7 +22,9 @@ def seasonal(lag, size=0.6):
 
 
 def test_portmanteau_matches_statsmodels(var, reference):
-    assert_same(var.test_whiteness(12), reference.test_whiteness(12, adjusted=True))
+    assert_same(
+        var.test_whiteness(12, kind="ljung-box"), reference.test_whiteness(12, adjusted=True)
+    )
     assert_same(var.test_whiteness(kind="box-pierce"), reference.test_whiteness())
 
 
