@@ -131,7 +131,7 @@ class Structure:
         alpha: float = 0.05,
         draws: int = _DRAWS,
         seed: int = 0,
-        block: int | None = None,
+        block_length: int | None = None,
         progress: bool = True,
     ) -> Responses:
         """Impulse responses: `values[h, i, j]` is that of series i, h = 0 … steps after shock j.
@@ -144,11 +144,11 @@ class Structure:
             draws: Of the bootstrap, which refits the model in each; 0 for no bands. The last
                 draws are kept, so other steps, levels and shares cost no refit.
             seed: Of the bootstrap.
-            block: The number of consecutive residuals that are drawn together.
+            block_length: The number of consecutive residuals that are drawn together.
             progress: Whether to report a long wait on standard error.
         """
         measure = Measure.choose(cumulative=cumulative, levels=levels)
-        return self._responses(measure, levels, steps, alpha, (draws, seed, block), progress)
+        return self._responses(measure, levels, steps, alpha, (draws, seed, block_length), progress)
 
     def fevd(
         self,
@@ -158,14 +158,16 @@ class Structure:
         alpha: float = 0.05,
         draws: int = _DRAWS,
         seed: int = 0,
-        block: int | None = None,
+        block_length: int | None = None,
         progress: bool = True,
     ) -> Responses:
         """`values[h - 1, i, j]` is shock j's share in series i's h-step error variance.
 
         The arguments are those of `irf`.
         """
-        return self._responses(Measure.SHARE, levels, steps, alpha, (draws, seed, block), progress)
+        return self._responses(
+            Measure.SHARE, levels, steps, alpha, (draws, seed, block_length), progress
+        )
 
     def history(self) -> History:
         """What each shock has added to each series, date by date."""

@@ -21,7 +21,7 @@ _SCHEME_FLAGS = {
     "signs": (("sign",), ("horizons", "rotations")),
     "independent": ((), ("shock_order",)),
 }
-_BOOTSTRAP_FLAGS = ("draws", "seed", "block")
+_BOOTSTRAP_FLAGS = ("draws", "seed", "block_length")
 _JSON_FIELDS = ("scheme", "shock_names", "impact", "impact_se", "long_run", "accepted", "warnings")
 
 
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rotations", type=values.count, metavar="N", help="the most to try (default: 500000)")
     add("--history", action="store_true", help="the historical decomposition")
     add("--draws", type=_whole, metavar="N", help="of the bootstrap; 0 for no bands (default: 500)")
-    add("--block", type=values.count, metavar="ROWS", help="that it draws together")
+    add("--block-length", type=values.count, metavar="ROWS", help="that it draws together")
     add("--seed", type=_whole, metavar="N", help="of the bootstrap and the rotations (default: 0)")
 
 
@@ -62,7 +62,7 @@ def check(arguments: argparse.Namespace) -> None:
     for flag in _given(arguments, *_BOOTSTRAP_FLAGS):
         rotates = (flag, scheme) == ("seed", "signs")
         if not (rotates or (scheme and (arguments.irf or arguments.fevd))):
-            raise ValueError(f"--{flag} needs --identify, and --irf or --fevd.")
+            raise ValueError(f"{_spelled(flag)} needs --identify, and --irf or --fevd.")
     if arguments.history and not scheme:
         raise ValueError("--history needs --identify.")
     if arguments.orthogonal and scheme:
@@ -154,7 +154,7 @@ def _report_impact(structure: "Structure", more_tests: list[Any], report: "Repor
 def _read_instrument(arguments: argparse.Namespace) -> Any:
     options = {name: getattr(arguments, name) for name in READING_OPTIONS} | {"missing": "drop"}
     if arguments.instrument_file:
-        options |= {"date_column": None, "sheet": None}
+        options |= dict.fromkeys(options.keys() & {"date_column", "sheet", "block"})
         return read_quietly(arguments.instrument_file, columns=[arguments.instrument], **options)
     options |= {"start": arguments.first, "end": arguments.last}
     instrument = read_quietly(*arguments.files, columns=[arguments.instrument], **options)

@@ -4,9 +4,9 @@ As in Kilian (1998), a first round measures the estimator's bias. The second sim
 corrected model, and corrects each of its draws in the same way.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -69,6 +69,8 @@ def bootstrap(
     blocks, d = Blocks.of(fit.residuals[fit.live], block), len(fit.sigma)
     problem = Problem(fit.data, fit.order, fit.has_intercept, None if fit.mask.all() else fit.mask)
     sample, steps = Request.of(fit).plan(problem)
+    # No draw needs standard errors, so each takes the cheapest.
+    steps = [replace(step, treatment=replace(step.treatment, cov="iid")) for step in steps]
     refit = functools.partial(_refit_all, sample, steps, blocks, progress)
 
     seeds = sequences[0].generate_state(max(_FEWEST_FOR_BIAS, draws // 5), np.uint64)
@@ -126,13 +128,15 @@ def _refit_all(
 
     def lanes(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         origins, drawn = blocks.draw(seeds[numbers])
-        return origins, drawn[:, places]
+        return origins, drawn.take(places, axis=1)
 
     def finish(numbers: np.ndarray, outputs: Any) -> list[np.ndarray]:
         ar, ma, sigma, residuals, origins, fine = outputs
         sigma = np.where(fine[:, None, None], sigma, np.eye(d))
         ar, ma = (np.where(fine[:, None, None, None], each, 0) for each in (ar, ma))
-        impact = identify(Models(ar, ma, sigma, residuals[:, live], origins, ~seeds[numbers]))
+        impact = identify(
+            Models(ar, ma, sigma, residuals.compress(live, axis=1), origins, ~seeds[numbers])
+        )
         fine = fine & np.isfinite(impact).all(axis=(1, 2))
         return [part[fine] for part in (ar, ma, sigma, impact)]
 
@@ -157,7 +161,7 @@ def _refit(shared: Any, lane: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, .
     found: Any = None
     fine = jnp.array(True)
     for step in steps:
-        found = dispatch.run(step, dataclasses.replace(sample, x=x), found)
+        found = dispatch.run(step, replace(sample, x=x), found)
         fine &= ~is_fatal(found.status) & (found.status != int(Status.RUNAWAY))
     ar, ma = found.model.ar - world.ar_bias, found.model.ma - world.ma_bias
     if len(ar):

@@ -35,17 +35,19 @@ class Blocks:
         n = len(residuals)
         if length is None:
             length = max(1, min(round(5.03 * n**0.25), n // _FEWEST_BLOCKS))
-        return cls(residuals - residuals.mean(axis=0), check_count(length, "block", 1, n // 2))
+        return cls(
+            residuals - residuals.mean(axis=0), check_count(length, "block_length", 1, n // 2)
+        )
 
     def draw(self, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each seed, the n rows drawn, and their residuals."""
         n = len(self.residuals)
         count = -(-n // self.length)
-        starts = np.array([np.random.default_rng(seed).integers(n, size=count) for seed in seeds])
+        starts = np.array([np.random.SFC64(seed).random_raw(count) % n for seed in seeds], int)
         rows = (starts[..., None] + np.arange(self.length)).reshape(len(seeds), -1)[:, :n] % n
-        drawn = self.residuals[rows]
+        drawn = self.residuals.take(rows, axis=0)
         if (self.stretch > 1).any():
-            ratios = self._squares[rows].mean(axis=1, keepdims=True)
+            ratios = np.full((1, n), 1 / n) @ self._squares.take(rows, axis=0)
             drawn *= np.clip(ratios, 0.2, 5) ** ((self.stretch - 1) / 2)
         return rows, drawn
 
