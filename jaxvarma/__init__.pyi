@@ -6,9 +6,13 @@ from ._api.order_selection import select_order as select_order
 from ._api.responses import Responses as Responses
 from ._api.results import Results as Results
 from ._api.results import load as load
+from ._api.structure import History as History
+from ._api.structure import Structure as Structure
 from ._data.reading import read as read
 from ._estimation.estimate import Estimate as Estimate
 from ._estimation.estimate import Status as Status
+from ._estimation.independent.independent_shocks import IndependentShocks as IndependentShocks
+from ._estimation.independent.independent_shocks import independent_shocks as independent_shocks
 from ._estimation.likelihood.qmle import qmle as qmle
 from ._estimation.likelihood.rmlts import rmlts as rmlts
 from ._estimation.likelihood.t_qmle import t_qmle as t_qmle

@@ -25,6 +25,7 @@ from jaxvarma._output.summary import coefficient_table, summarise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from jaxvarma._api.structure import Structure
     from jaxvarma._process.model import Varma
 
 
@@ -151,6 +152,7 @@ class Results:
         cumulative: bool = False,
         alpha: float = 0.05,
         gaussian: bool = False,
+        levels: bool = False,
     ) -> Responses:
         """Impulse responses: `values[h, i, j]` is that of series i, h = 0 … steps after shock j.
 
@@ -161,16 +163,31 @@ class Results:
             alpha: The delta-method bands cover 1 - alpha.
             gaussian: Take the error of `sigma` from the Gaussian formula, as statsmodels does,
                 and not from the residuals' own law.
+            levels: Undo each series' differences, leaving its level or its logarithm.
         """
-        measure = Measure.CUMULATIVE if cumulative else Measure.RESPONSE
-        return self._responses(measure, bool(orthogonal), steps, alpha, gaussian)
+        measure = Measure.choose(cumulative=cumulative, levels=levels)
+        return self._responses(measure, bool(orthogonal), steps, alpha, gaussian, levels)
 
-    def fevd(self, steps: int = 10, *, alpha: float = 0.05, gaussian: bool = False) -> Responses:
+    def fevd(
+        self, steps: int = 10, *, alpha: float = 0.05, gaussian: bool = False, levels: bool = False
+    ) -> Responses:
         """`values[h - 1, i, j]` is orthogonal shock j's share in series i's h-step error variance.
 
         The arguments are those of `irf`.
         """
-        return self._responses(Measure.SHARE, True, steps, alpha, gaussian)
+        return self._responses(Measure.SHARE, True, steps, alpha, gaussian, levels)
+
+    def identify(self, scheme: str = "recursive", **options: Any) -> "Structure":
+        """Structural shocks, with their responses, variance shares and history.
+
+        Args:
+            scheme: "recursive", "long-run", "proxy", "signs" or "independent".
+            **options: `order` for the first two; `instrument` and `series` for "proxy"; `signs`,
+                `horizons`, `rotations` and `seed` for "signs".
+        """
+        from jaxvarma._api.structure import identify
+
+        return identify(self._fit, scheme, options)
 
     def forecast(
         self, steps: int = 1, *, alpha: float = 0.05, exog: Any = None, seed: int = 0
@@ -241,13 +258,19 @@ class Results:
         write_file(path, fit_text(self._fit), overwrite=overwrite)
 
     def _responses(
-        self, measure: Measure, orthogonal: bool, steps: int, alpha: float, gaussian: bool
+        self,
+        measure: Measure,
+        orthogonal: bool,
+        steps: int,
+        alpha: float,
+        gaussian: bool,
+        levels: bool,
     ) -> Responses:
         from jaxvarma._inference.delta_method import cholesky, delta_bands
 
         impact = cholesky if orthogonal else None
-        bands = delta_bands(self._fit, impact, measure, steps, alpha, gaussian)
-        return label_responses(self._fit, measure, "orthogonal" * orthogonal, bands, alpha)
+        bands = delta_bands(self._fit, impact, measure, steps, alpha, gaussian, levels)
+        return label_responses(self._fit, measure, "orthogonal" * orthogonal, bands, alpha, levels)
 
     def _by_date(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values[self._fit.live], index=self._fit.index, columns=self.names)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,7 @@ class Root(NamedTuple):
         equations: Gives each row's terms, if the robust covariance is wanted.
         sigma: A covariance of the shocks to report in place of the residuals' own.
         choice: The score that "auto" took.
+        discount: A factor on either covariance.
     """
 
     beta: jax.Array
@@ -41,6 +42,7 @@ class Root(NamedTuple):
     sigma: jax.Array | None = None
     garch: Garch | None = None
     choice: jax.Array | None = None
+    discount: Any = 1
 
 
 def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = True) -> Estimate:
@@ -49,14 +51,16 @@ def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = 
     used = design.free.sum(dtype=beta.dtype)
     # The divisor of least squares, N less the regressors of an equation, serves every method
     # but the paper's recipe, which is kept as published.
-    cov = pooled = root.pooled * (rows / (rows - used / d) if inflate else 1)
+    cov = pooled = root.pooled * (root.discount * (rows / (rows - used / d) if inflate else 1))
     z, robust, tightness = design.unscaled(root.z), jnp.asarray(treatment.cov == "robust"), None
     if treatment.cov == "auto":
         robust = constancy_test(z, design.rows)[1] < LEVEL_FOR_ERRORS
     if treatment.cov != "iid":
         assert root.equations is not None
         equations = root.equations
-        cov = jax.lax.cond(robust, lambda: robust_covariance(design, equations()), lambda: pooled)
+        cov = jax.lax.cond(
+            robust, lambda: root.discount * robust_covariance(design, equations()), lambda: pooled
+        )
     if treatment.tightness is not None and design.k:
         sizes = design.rows.mean(jnp.abs(z))
         posterior = shrink(design, beta, pooled, sizes, treatment.tightness)

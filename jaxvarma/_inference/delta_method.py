@@ -24,7 +24,13 @@ _LARGEST_SUBSAMPLE = 1_000
 
 
 def delta_bands(
-    fit: Fitted, impact: Impact | None, measure: Measure, steps: int, alpha: float, gaussian: bool
+    fit: Fitted,
+    impact: Impact | None,
+    measure: Measure,
+    steps: int,
+    alpha: float,
+    gaussian: bool,
+    levels: bool,
 ) -> Bands:
     """Pointwise bands that carry the errors of θ and sigma. No `impact` means unit shocks."""
     d, normal = len(fit.sigma), normal_quantile(alpha)
@@ -37,6 +43,7 @@ def delta_bands(
     directions[fit.k :, fit.k :] = covariance_root(_sigma_covariance(fit, gaussian)).T
     horizons = max(_FEWEST_HORIZONS, 1 << (count - 1).bit_length())
     static = {"order": fit.order, "d": d, "horizons": horizons, "impact": impact}
+    static["differences"] = tuple(map(int, fit.data.form.transforms.differences * levels))
     found = run_once("Computing responses", _delta_method, point, directions, **static)
     values, variances = (
         np.array(part[list(Measure).index(measure)][..., :count, :, :]) for part in found
@@ -104,9 +111,12 @@ def _delta_method(
     d: int,
     horizons: int,
     impact: Impact | None,
+    differences: tuple[int, ...],
 ) -> tuple[list[jax.Array], list[jax.Array]]:
     """Sum squared derivatives over the directions, one at a time to keep memory small."""
-    dynamics = functools.partial(_dynamics, order=order, d=d, horizons=horizons, impact=impact)
+    dynamics = functools.partial(
+        _dynamics, order=order, d=d, horizons=horizons, impact=impact, differences=differences
+    )
 
     def add(state: tuple[list, list], row: jax.Array) -> tuple[tuple[list, list], None]:
         values, changes = jax.jvp(dynamics, (point,), (directions[row],))
@@ -120,12 +130,19 @@ def _delta_method(
 
 
 def _dynamics(
-    point: jax.Array, order: tuple[int, int], d: int, horizons: int, impact: Impact | None
+    point: jax.Array,
+    order: tuple[int, int],
+    d: int,
+    horizons: int,
+    impact: Impact | None,
+    differences: tuple[int, ...],
 ) -> list[jax.Array]:
     k, place = sum(order) * d * d, np.zeros((d, d), int)
     place[np.tril_indices(d)] = np.arange(d * (d + 1) // 2)
     shocks = np.eye(d) if impact is None else impact(point[k + np.maximum(place, place.T)])
     plain = impulse_responses(Varma.from_theta(point[:k], order, d), horizons - 1)
+    for done in range(max(differences)):
+        plain = jnp.where(np.array(differences)[:, None] > done, plain.cumsum(axis=0), plain)
     return [measure.of(plain, shocks) for measure in Measure]
 
 

@@ -68,11 +68,10 @@ def fit_qmle(sample: Sample, treatment: Treatment = PLAIN) -> Estimate:
     design = make_design(sample)
     root = _least_squares(design) if design.shares_regressors else _searched(design)
     if treatment.volatility != "constant" or design.bridge is not None:
-        design, beta, garch, status = weigh(
-            design.bridged(root.beta), root.beta, treatment.volatility
-        )
-        if status is None:
+        design, beta, status = design.bridged(root.beta), root.beta, root.status
+        if design.bridge is not None:
             beta, status = refine(design, beta)
+        design, beta, garch, status = weigh(design, beta, status, treatment.volatility)
         point = evaluate(design, beta)
         status = first_failure((is_fatal(root.status), root.status), (True, status))
         root = _root(design, beta, point.z, point.information, status, root.iterations)

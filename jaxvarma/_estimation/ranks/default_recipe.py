@@ -27,6 +27,7 @@ from jaxvarma._transport.solver import WarmStart
 
 # A start on the invertibility boundary leaves no room to step, so its roots shrink to this.
 _INTERIOR_MA_RADIUS = 0.95
+_MOST_UNSOLVED = 0.25
 
 
 @jax.jit
@@ -36,9 +37,8 @@ def default_recipe(
 ) -> Estimate:
     """Solve the rank equations from `start`, in at most `ranks.steps` trial steps."""
     design, beta = make_design(sample).begin(start)
-    first = weigh(design, beta, treatment.volatility)
-    if first.status is None:
-        first = first._replace(status=getattr(start, "status", jnp.int32(Status.OK)))
+    inherited = getattr(start, "status", jnp.int32(Status.OK))
+    first = weigh(design, beta, inherited, treatment.volatility)
     solve = _cautiously if ranks.cautious else _by_ranks
     root = solve(first, ranks)
     status = first_failure(
@@ -67,17 +67,21 @@ def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
         beta = beta.at[-d:].add(solve_positive(slope[-d:, -d:], sums.value[-d:]))
     z = design.residuals(beta)
     rows = functools.partial(row_by_row, design, ranking, beta, z, scored)
-    return Root(beta, z, pooled, rows, status, last.step - 1)
+    discount: jax.Array | float = 1.0
+    if ranks.shifts is not None and (factored or ranks.turns is not None):
+        # With many coefficients the search stalls on the coupling's own noise, short of a root.
+        # The share of the equations' variance that it leaves unsolved never reaches the estimate.
+        discount = 1 - jnp.minimum(last.best.size / design.free.sum(), _MOST_UNSOLVED)
+    return Root(beta, z, pooled, rows, status, last.step - 1, discount=discount)
 
 
 def _cautiously(first: Weighted, ranks: Ranks) -> Root:
     """A learned score if it can be trusted, and else the fit that it started from."""
-    assert first.status is not None
     design, z = first.design, first.design.residuals(first.beta)
     scale_free = None if first.garch is None else first.garch.persistence > 0
     learned, warm = prepare_ranking(z, ranks, design.rows, scale_free)
     choice = caution.first_choice(design, learned, z)
-    last, _ = _search(
+    last, factored = _search(
         design, caution.as_chosen(design, learned, z, choice), first.beta, warm, ranks
     )
     failed = _status(last, learned) != int(Status.OK)
@@ -89,7 +93,10 @@ def _cautiously(first: Weighted, ranks: Ranks) -> Root:
         root = implicit_root(_equation, beta, (design, ranking, warm), design.free, jnp.array(True))
         beta = jnp.where(trusted, root, first.beta)
     equations, scored = evaluate(beta, design, ranking, warm)
-    pooled, z = factor(design, equations).covariance(), design.residuals(beta)
+    z, refactor = design.residuals(beta), functools.partial(factor, design, equations)
+    stale = choice == int(Choice.UNTRUSTED)
+    factored = refactor() if factored is None else jax.lax.cond(stale, refactor, lambda: factored)
+    pooled = factored.covariance()
     rows = functools.partial(row_by_row, design, ranking, beta, z, scored)
     _, radius = pull_inside(design, beta, 1.0)
     status = first_failure(

@@ -20,27 +20,30 @@ class Weighted(NamedTuple):
 
     design: Design
     beta: jax.Array
-    garch: Garch | None = None
-    status: jax.Array | None = None
+    garch: Garch | None
+    status: jax.Array
 
 
-def weigh(design: Design, beta: jax.Array, volatility: str) -> Weighted:
+def weigh(design: Design, beta: jax.Array, status: jax.Array, volatility: str) -> Weighted:
     """Model the volatility of the residuals at β: always for "garch", and if need be for "auto"."""
     if volatility == "constant":
-        return Weighted(design, beta)
+        return Weighted(design, beta, None, status)
     rows, z = design.rows, design.residuals(beta)
     typical, guess = rows.mean(jnp.abs(z)), first_guess(z.shape[1], z.dtype)
-    wanted = volatility == "garch" or constancy_test(z, rows)[1] < LEVEL_FOR_MODEL
 
     def alternate(state: tuple[Weighted, Unbounded], _: None) -> tuple[tuple, None]:
         z = design.residuals(state[0].beta)
-        fitted = jax.lax.cond(wanted, fit_scale, lambda *old: old[2], z / typical, rows, state[1])
+        fitted = fit_scale(z / typical, rows, state[1])
         garch = fitted.garch().in_units(typical)
-        garch = garch._replace(persistence=garch.persistence * wanted)
         scaled = dataclasses.replace(design, scales=garch.scales(z, rows))
         beta, status = refine(scaled, state[0].beta)
         return (Weighted(scaled, beta, garch, status), fitted), None
 
-    ones = dataclasses.replace(design, scales=jnp.ones_like(z))
-    first = Weighted(ones, beta, guess.garch(), jnp.int32(0)), guess
-    return jax.lax.scan(alternate, first, length=_ALTERNATIONS)[0][0]
+    def modelled() -> Weighted:
+        return jax.lax.scan(alternate, (constant, guess), length=_ALTERNATIONS)[0][0]
+
+    still = guess.garch()._replace(persistence=jnp.zeros((), z.dtype))
+    constant = Weighted(dataclasses.replace(design, scales=jnp.ones_like(z)), beta, still, status)
+    if volatility == "garch":
+        return modelled()
+    return jax.lax.cond(constancy_test(z, rows)[1] < LEVEL_FOR_MODEL, modelled, lambda: constant)
