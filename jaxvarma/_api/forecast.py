@@ -10,7 +10,7 @@ import pandas as pd
 from jaxvarma._base.arguments import check_alpha, check_count
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.observations import Observations
-from jaxvarma._data.tables import has_dates
+from jaxvarma._data.tables import has_dates, series_position
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.forecast import simulate_forecast
 from jaxvarma._inference.hypotheses import Selection
@@ -43,7 +43,7 @@ class Forecast:
     alpha: float
     _fan: dict[float, np.ndarray]
     _data: Observations
-    _paths: Any = None
+    _paths: np.ndarray
 
     def __repr__(self) -> str:
         return repr(self.to_frame())
@@ -105,9 +105,8 @@ class Forecast:
         if series is None:
             return list(range(len(self.names)))
         given = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
-        places: dict[Any, int] = {key: j for j, name in enumerate(self.names) for key in (j, name)}
-        chosen = [places.get(key, -1) for key in given]
-        if not chosen or -1 in chosen or len(set(chosen)) < len(chosen):
+        chosen = [series_position(item, self.names) for item in given]
+        if not chosen or len(set(chosen)) < len(chosen):
             raise ValueError(
                 f"series must be some of {', '.join(self.names)}, each once, not {series!r}."
             )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxvarma._base.arguments import check_alpha, check_count
+from jaxvarma._base.arguments import check_count
 from jaxvarma._base.limits import MAX_STEPS
 from jaxvarma._data.calendar import future_index
 from jaxvarma._fitting.fitted import Fitted, covariance_root, recurse
@@ -61,18 +61,6 @@ def check_steps(steps: int, d: int, parameters: int) -> int:
     return check_count(steps, "steps", 1, longest)
 
 
-def forecast(
-    fit: Fitted, steps: int, alpha: float, exog: Any, seed: int
-) -> tuple[pd.Index, np.ndarray, dict[float, np.ndarray]]:
-    """The future periods, the point forecasts, and the intervals at alpha and further in."""
-    alphas = [check_alpha(alpha), *(inner for inner in (0.25, 0.5) if inner > alpha)]
-    index, values, paths = simulate_forecast(fit, steps, exog, seed)
-    bounds = np.quantile(paths, [[tail / 2, 1 - tail / 2] for tail in alphas], axis=-1)
-    if not (np.isfinite(values).all() and np.isfinite(bounds).all()):
-        raise ValueError(f"The forecasts overflow within {steps} steps. Ask for fewer.")
-    return index, values, dict(zip(alphas, bounds, strict=True))
-
-
 def simulate_forecast(
     fit: Fitted, steps: int, exog: Any, seed: int
 ) -> tuple[pd.Index, np.ndarray, np.ndarray]:
@@ -87,14 +75,16 @@ def simulate_forecast(
 @np.errstate(over="ignore", invalid="ignore")
 def simulate_paths(fit: Fitted, u: np.ndarray, dice: Dice) -> tuple[np.ndarray, np.ndarray]:
     """Point forecasts (steps, d) and paths (steps, d, paths), in levels, given the regressors."""
-    expected = np.tile(fit.shock_mean, (len(u), 1))
-    center = _extend(fit, expected[..., None], u)
-    shocks = expected[..., None] + _surprises(fit, center[..., 0], expected, u, dice)
-    return fit.data.to_levels(center)[..., 0], fit.data.to_levels(_extend(fit, shocks, u))
+    x, expected = fit.data.history(fit.order), np.zeros((len(u), 1)) + fit.shock_mean
+    center = _extend(fit, x, expected[..., None], u)
+    drifts = dice.drifts(fit, _slopes(fit, x, center[..., 0], expected, u))
+    paths = _extend(fit, x, expected[..., None] + (_resampled(fit, len(u), dice) + drifts), u)
+    levels = fit.data.to_levels(np.concatenate([center, paths], axis=2))
+    return levels[..., 0].copy(), levels[..., 1:]
 
 
-def _extend(fit: Fitted, shocks: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """The continuations of the series that shocks of shape (steps, d, paths) produce."""
+def _extend(fit: Fitted, x: np.ndarray, shocks: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The continuations of x that shocks of shape (steps, d, paths) produce."""
     q, steps = len(fit.ma), len(shocks)
     inputs = shocks + (fit.intercept + u @ fit.exog_coef.T)[..., None]
     if q:
@@ -102,29 +92,35 @@ def _extend(fit: Fitted, shocks: np.ndarray, u: np.ndarray) -> np.ndarray:
         every = np.concatenate([recent, shocks])
         for lag, matrix in enumerate(fit.ma, 1):
             inputs += matrix @ every[q - lag : q - lag + steps]
-    return recurse(fit.ar, inputs, fit.data.x)
+    return recurse(fit.ar, inputs, x)
 
 
-def _surprises(
-    fit: Fitted, center: np.ndarray, expected: np.ndarray, u: np.ndarray, dice: Dice
+def _slopes(
+    fit: Fitted, x: np.ndarray, center: np.ndarray, expected: np.ndarray, u: np.ndarray
 ) -> np.ndarray:
-    """Resampled shocks, plus those that mimic an error in β to first order.
+    """Shape (steps, d, K): the shocks that mimic an error in β, to first order.
 
     Drawing β itself would give explosive paths where AR and MA factors nearly cancel.
     """
-    q, steps = len(fit.ma), len(center)
     # Only an MA part carries the slopes of past rows forward.
-    first = 0 if q else len(fit.residuals)
-    known, future = (fit.data.x, fit.residuals, fit.data.u), (center, expected, u)
+    first = 0 if len(fit.ma) else len(fit.residuals)
+    known, future = (x, fit.residuals, fit.data.u), (center, expected, u)
     rows = (np.concatenate([a[first:], b]) for a, b in zip(known, future, strict=True))
-    drifts = dice.drifts(fit, fit.residual_slopes(fit.regressors(*rows))[-steps:])
-    pool = fit.residuals[fit.live]
+    regressors = fit.regressors(*rows)
+    regressors[: -len(u)] *= fit.live[first:, None]
+    return fit.residual_slopes(regressors)[-len(u) :]
+
+
+def _resampled(fit: Fitted, steps: int, dice: Dice) -> np.ndarray:
+    """Shape (steps, d, paths): past shocks at today's volatility, with what the fit took back."""
+    pool = fit.shocks[fit.live]
     pool = (pool - pool.mean(axis=0)) * np.sqrt(len(pool) / fit.df_resid)
-    return pool[dice.picks(len(pool), steps)].mT + drifts
+    return fit.run_forward(pool[dice.picks(len(pool), steps)].mT)
 
 
 def _is_capped(fit: Fitted) -> bool:
-    return len(fit.ma) > 0
+    """A robust covariance may rightly be many times the QMLE's."""
+    return len(fit.ma) > 0 and (not fit.robust or fit.radii[1] > _NEAR_MA_BOUNDARY)
 
 
 def _error_root(fit: Fitted) -> np.ndarray:

@@ -23,7 +23,7 @@ from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
 _COUPLED, _MEASURED, _PLACED = 2000, 5000, 6144
 _TOLERANCE = 1e-3
 # More series leave each grid point fewer neighbours to average over.
-_EPSILON_PER_SQUARED_DIMENSION, _LARGEST_EPSILON = 0.01, 0.2
+_EPSILON_PER_SQUARED_DIMENSION, _LARGEST_EPSILON = 0.005, 0.2
 _ROUNDING = 1e-9
 
 

@@ -54,9 +54,11 @@ def test_moving_average_terms(housing, housing_fit):
 
 
 def test_a_flat_ridge_does_not_blow_up_the_intervals(housing_fit):
+    """The coefficients' error widens them by about a tenth."""
     forecast, responses = housing_fit.forecast(12, alpha=0.1), housing_fit.irf(11, True)
     gaussian = 2 * 1.645 * np.sqrt((responses.values.cumsum(axis=0) ** 2).sum(axis=(0, 2)))
-    assert_allclose((forecast.upper - forecast.lower)[-1], gaussian, rtol=0.5)
+    ratios = (forecast.upper - forecast.lower)[-1] / gaussian
+    assert ((ratios > 1) & (ratios < 1.15)).all()
 
 
 def test_intervals_follow_a_skewed_law():
@@ -79,3 +81,26 @@ def test_the_seed_alone_decides_the_simulation(var):
     assert_array_equal(var.forecast(3).lower, var.forecast(3).lower)
     assert_allclose(var.forecast(3).lower, var.forecast(6).lower[:3])
     assert not np.array_equal(var.forecast(3).lower, var.forecast(3, seed=1).lower)
+
+
+def test_a_robust_covariance_is_not_clipped(growth, quiet_fit):
+    """After a burst the sandwich is many times the QMLE's, and all of it reaches the paths."""
+    burst = growth.copy()
+    burst.iloc[-8:] *= 12
+    results = quiet_fit(burst, 2, "qmle", cov="robust")
+    regressors = np.r_[burst.to_numpy()[:-3:-1].ravel(), 1]
+    labels = [(name, "uk") for name in [*results.params.index.drop("const"), "const"]]
+    from_beta = regressors @ results.cov_params().loc[labels, labels] @ regressors
+    shocks = results.sigma[0, 0] * 123 / 116
+    assert from_beta > 4 * shocks
+    assert results.forecast()._paths[0, 0].var() == pytest.approx(from_beta + shocks, rel=0.05)
+
+
+def test_excluded_rows_are_not_drawn(growth, quiet_fit):
+    spoiled = growth.copy()
+    spoiled.iloc[40:80] = 1000
+    results = quiet_fit(spoiled, 2, "qmle", exclude=(growth.index[40], growth.index[79]))
+    residuals = results.resid.dropna()
+    assert len(residuals) == 81
+    spread = results.forecast()._paths[0].std(axis=1) / residuals.std(ddof=7)
+    assert ((spread > 0.97) & (spread < 1.15)).all()
