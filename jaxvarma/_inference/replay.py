@@ -1,0 +1,166 @@
+"""The forecasts that a method would have made at each past origin, from the rows before it."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxvarma._data.observations import Observations
+from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._fitting.problem import Problem
+from jaxvarma._fitting.refits import refit
+from jaxvarma._fitting.request import Request
+from jaxvarma._inference.forecast import FEWEST_PATHS, ReusedDice, simulate_paths
+
+_QUIET_SECONDS = 2.0
+_COUPLED_DRAWS = 500
+_LANES_AT_ONCE = 256
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Schedule:
+    """When to fit and to forecast. An origin is the number of rows that are known.
+
+    Attributes:
+        first: The first origin; every later row is one too.
+        window: The rows in a fit, or None for all so far.
+        refit: The origins from one fit to the next.
+    """
+
+    data: Observations
+    first: int
+    steps: int
+    window: int | None
+    refit: int
+    seed: int
+    progress: bool
+
+    @property
+    def origins(self) -> range:
+        return range(self.first, len(self.data.levels))
+
+    def known(self, fitted_at: int, origin: int) -> Observations:
+        """The rows of the fit made at one origin, and those that came in up to another."""
+        return self.data.window(fitted_at - (self.window or fitted_at), origin)
+
+    def ahead(self, table: np.ndarray) -> np.ndarray:
+        """Shape (origins, steps, columns): the rows that follow each origin; NaN past the end."""
+        padded = np.vstack([table, np.full((self.steps, table.shape[1]), np.nan)])
+        return padded[np.add.outer(self.origins, np.arange(self.steps))]
+
+    @functools.cached_property
+    def actual(self) -> np.ndarray:
+        """Shape (origins, steps, d): the outcomes, with NaN on excluded dates."""
+        return self.ahead(np.where(self.data.excluded[:, None], np.nan, self.data.levels))
+
+
+class Entrant(NamedTuple):
+    """A method, and its checked problem at the first origin."""
+
+    label: str
+    request: Request
+    problem: Problem
+
+
+class Record(NamedTuple):
+    """An entrant's forecasts, each of shape (origins, steps, d), with NaN where there is none.
+
+    Attributes:
+        failures: For the position of each origin whose fit or forecast failed, the reason.
+        unconverged: The number of fits that were used though their status was not OK.
+    """
+
+    values: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    failures: dict[int, str]
+    unconverged: int
+
+
+def record(schedule: Schedule, entrant: Entrant, alpha: float) -> Record:
+    """Point forecasts, and intervals that leave out alpha."""
+    values, lower, upper = np.full((3, *schedule.actual.shape), np.nan)
+    # Stratified draws stand for the middles of their strata.
+    below = min(round(alpha / 2 * FEWEST_PATHS - 0.5 + 1e-9), FEWEST_PATHS // 2 - 1)
+    failures: dict[int, str] = {}
+    statuses: list[str] = []
+    for i, center, paths in _replay(schedule, entrant, failures, statuses):
+        paths.sort()
+        steps = len(center)
+        values[i, :steps] = center
+        lower[i, :steps], upper[i, :steps] = paths[..., below], paths[..., -1 - below]
+    return Record(values, lower, upper, failures, len(statuses) - statuses.count("ok"))
+
+
+def joint_ranks(schedule: Schedule, entrant: Entrant) -> np.ndarray:
+    """Shape (origins, steps): each outcome's rank in its joint forecast. It refits."""
+    from jaxvarma._inference.regions import radii_in_lanes, share_within
+
+    ranks = np.full(schedule.actual.shape[:2], np.nan)
+    waiting: dict[tuple[int, int], np.ndarray] = {}
+
+    def settle() -> None:
+        tables = list(waiting.values())
+        found = radii_in_lanes(
+            lambda n: (tables[n][:_COUPLED_DRAWS], tables[n]), len(tables), False
+        )
+        for place, radii in zip(waiting, found, strict=True):
+            ranks[place] = share_within(radii[:-1], radii[-1])
+        waiting.clear()
+
+    for i, _, paths in _replay(schedule, entrant, {}, []):
+        for step, draws in enumerate(paths):
+            waiting[i, step] = np.vstack([draws.T, schedule.actual[i, step]])
+        if len(waiting) >= _LANES_AT_ONCE:
+            settle()
+    if waiting:
+        settle()
+    return ranks
+
+
+def _replay(
+    schedule: Schedule, entrant: Entrant, failures: dict[int, str], statuses: list[str]
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Each origin's position, forecasts and paths. It fills in `failures` and `statuses`."""
+    from tqdm import tqdm
+
+    origins, first = schedule.origins, entrant.problem
+    fitted_at, regressors = origins[:: schedule.refit], schedule.ahead(schedule.data.exog)
+    longest = first.rows + (0 if schedule.window else fitted_at[-1] - origins[0])
+    # A forecast goes as far as the data, and as the regressors are known.
+    unknown = np.isnan(schedule.ahead(np.c_[schedule.data.exog, schedule.data.excluded]))
+    reach = (~unknown.any(axis=2)).cumprod(axis=1).sum(axis=1)
+    regressors = np.nan_to_num(regressors)
+    dice = ReusedDice(schedule.seed, schedule.steps, len(first.data.names))
+
+    def problem(number: int) -> Problem:
+        data = schedule.known(fitted_at[number], fitted_at[number])
+        return dataclasses.replace(first, data=data, length=longest)
+
+    def forecast(fit: Fitted, i: int) -> tuple[np.ndarray, np.ndarray]:
+        if age := i % schedule.refit:
+            fit = fit.carried_to(schedule.known(origins[i] - age, origins[i]))
+        center, paths = (part[: reach[i]] for part in simulate_paths(fit, regressors[i], dice))
+        if not (np.isfinite(center).all() and np.isfinite(paths).all()):
+            raise ValueError("The forecasts overflow.")
+        return center, paths
+
+    hidden, fits = not schedule.progress, refit(entrant.request, problem, len(fitted_at))
+    for i in tqdm(
+        range(len(origins)), entrant.label, unit=" origins", delay=_QUIET_SECONDS, disable=hidden
+    ):
+        if i % schedule.refit == 0:
+            fit = next(fits)
+            if isinstance(fit, str):
+                failures[i] = fit
+            else:
+                statuses.append(fit.procedure.status)
+        if not isinstance(fit, str):
+            try:
+                made = forecast(fit, i)
+            except ValueError as error:
+                failures[i] = str(error)
+            else:
+                yield i, *made
