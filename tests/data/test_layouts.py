@@ -131,11 +131,11 @@ def test_blocks_below_the_first(load, date_format, direction):
         f"Annual\n{HEADER}\n{rows(YEARLY[-5:], '%Y')}\nCopyright 2020\n"
     )
     assert_same(first := load(text))
-    assert "--block 2" in notes(first)
-    assert_same(load(text, block=2), second)
-    assert_same(load(text, block=3), YEARLY[-5:])
+    assert "--table 2" in notes(first)
+    assert_same(load(text, table=2), second)
+    assert_same(load(text, table=3), YEARLY[-5:])
     with pytest.raises(ValueError, match="has 3 tables"):
-        load(text, block=4)
+        load(text, table=4)
 
 
 def test_text_among_dates_that_go_on_loses_no_row(load):
@@ -156,7 +156,7 @@ def test_frequencies_in_any_order(load):
     text = rows(DATA, "%YM%m") + rows(quarters.to_period("Q")) + rows(years, "%Y")
     for lines in (text.splitlines(), sorted(text.splitlines())):
         for block, expected in enumerate([DATA, quarters, years], 1):
-            assert_same(load("\n".join([HEADER, *lines]), block=block), expected)
+            assert_same(load("\n".join([HEADER, *lines]), table=block), expected)
     assert_same(load(f"{HEADER}\n{rows(DATA[:20], '%Y-%m')}{rows(DATA[20:])}"))
 
 

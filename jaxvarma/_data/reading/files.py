@@ -84,8 +84,8 @@ def _from_bytes(data: bytes, path: str, options: Options) -> File:
         with open_workbook(data, path) as sheets:
             return _from_sheets(sheets, path, options, "xlsx" if data.startswith(ZIP) else "xls")
     if typed := read_typed(data, path):
-        if options.block not in (None, 1):
-            raise ValueError(f"--block (block=) is {options.block}, but {path} has 1 table.")
+        if options.table not in (None, 1):
+            raise ValueError(f"--table (table=) is {options.table}, but {path} has 1 table.")
         return _from_table(typed[0], path, options, typed[1], unit="row")
     text, encoding, guessed = decode(data, path, options.encoding)
     rows, separator = split(text, path, options.decimal)

@@ -41,7 +41,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    block: int | None = None,
+    table: int | None = None,
     na_values: str | float | Sequence[str | float] | None = None,
     missing: str = "raise",
 ) -> pd.DataFrame:
@@ -60,7 +60,7 @@ def read(
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of text files, such as "cp1251".
         sheet: The name of the sheet in a workbook, or of the file in a zip archive.
-        block: Which table, from 1, where a file has several, or several frequencies.
+        table: Which table, from 1, where a file has several, or several frequencies.
         na_values: Further marks or numbers that stand for a missing value.
         missing: "drop" keeps gaps as NaN, for `fit(missing="drop")`; "raise" refuses them.
 
@@ -81,7 +81,7 @@ def read(
         columns = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
     date_column = None if date_column is None else str(date_column)
     marks = () if na_values is None else tuple(map(str, np.array(na_values, object).flat))
-    options = Options(columns, date_column, day_first, decimal, encoding, sheet, block, marks)
+    options = Options(columns, date_column, day_first, decimal, encoding, sheet, table, marks)
     window = _period(start, "--from (start=)")[0], _period(end, "--to (end=)")[1]
 
     files = [read_file(os.path.expanduser(path), options) for path in paths]

@@ -23,7 +23,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    block: int | None = None
+    table: int | None = None
     na_values: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -32,8 +32,8 @@ class Options:
                 "--columns (columns=) must name at least one series, and each only once; "
                 f"got {list(self.columns)}."
             )
-        if self.block is not None:
-            check_count(self.block, "--block (block=)", 1, 10_000)
+        if self.table is not None:
+            check_count(self.table, "--table (table=)", 1, 10_000)
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal (decimal=) must be '.' or ','; got {self.decimal!r}.")
         try:

@@ -110,7 +110,7 @@ def _find(name: str, offered: list[Series], files: list[File]) -> Series:
         raise ValueError(f"More than one column is called {name!r}. Rename one; {choices}")
     if matches and matches[0].column.values is None:
         series, column = matches[0], matches[0].column
-        choices += "".join(f" {note}" for note in series.file.notes if "--block" in note)
+        choices += "".join(f" {note}" for note in series.file.notes if "--table" in note)
         raise ValueError(
             f"{series.file.place(0, column)}, {column.label}: {column.shown(0)} is not "
             f"a number; the column is no series, as {_why_not(series)}. {choices}"

@@ -64,7 +64,7 @@ class _Stamps(NamedTuple):
 
 
 def find_table(rows: Iterable[Row], source: str, options: Options, *, aligned: bool) -> Table:
-    """Cut the first table, or the one that `options.block` asks for, out of a file's rows.
+    """Cut the first table, or the one that `options.table` asks for, out of a file's rows.
 
     Args:
         rows: The rows that are not empty.
@@ -73,7 +73,7 @@ def find_table(rows: Iterable[Row], source: str, options: Options, *, aligned: b
         aligned: Whether a cell keeps its column when one before it is empty. Not so between spaces.
     """
     rest: Iterable[Row] = rows
-    wanted, count, remarks = options.block or 1, 0, list[str]()
+    wanted, count, remarks = options.table or 1, 0, list[str]()
     while count < wanted:
         try:
             block, rest = _next_block(iter(rest), source, aligned, options.columns is None)
@@ -81,7 +81,7 @@ def find_table(rows: Iterable[Row], source: str, options: Options, *, aligned: b
             if not count:
                 raise
             raise ValueError(
-                f"--block (block=) is {wanted}, but {source} has {count} table{'s' * (count > 1)}."
+                f"--table (table=) is {wanted}, but {source} has {count} table{'s' * (count > 1)}."
             ) from None
         tables, remarks = by_frequency(block, count + 1), remarks + block.remarks
         count += len(tables)
@@ -89,7 +89,7 @@ def find_table(rows: Iterable[Row], source: str, options: Options, *, aligned: b
     if following := next(iter(rest), None):
         table.notes.append(
             f"passed over another table, from line {following.line} on; "
-            f"--block {count + 1} (block={count + 1}) reads it"
+            f"--table {count + 1} (table={count + 1}) reads it"
         )
     closing = [" ".join(row.cells) for row in list(rest)[-20:]]
     return dataclasses.replace(table, remarks=remarks + closing)

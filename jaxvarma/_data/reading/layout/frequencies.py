@@ -42,7 +42,7 @@ def by_frequency(table: Table, number: int) -> list[Table]:
                 table,
                 cells=table.cells[kept],
                 lines=table.lines[kept],
-                notes=[*table.notes, f"kept the {name} alone; --block (block=) takes {listed}"],
+                notes=[*table.notes, f"kept the {name} alone; --table (table=) takes {listed}"],
             )
             for name, kept in parts.items()
         ]
