@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._api.responses import Responses, label_responses
-from jaxvarma._base.arguments import check_alpha, check_choice, check_count
+from jaxvarma._base.arguments import check_alpha, check_choice
 from jaxvarma._data.tables import series_position
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._inference.responses import Measure
 from jaxvarma._inference.structural import dynamics, independent, proxy, signs, triangular
-from jaxvarma._inference.structural.bootstrap import MOST_DRAWS, Draws, bootstrap
+from jaxvarma._inference.structural.bootstrap import Draws, bootstrap, check_draws
 from jaxvarma._inference.structural.scheme import Scheme, total_responses
 from jaxvarma._output.plotting import dynamics_plots
 from jaxvarma._output.summary import _Text, aligned, number, wrapped
@@ -231,7 +231,7 @@ class Structure:
     ) -> Responses:
         fit, impact, drawn = self._fit, self._scheme.impact, None
         horizons, alpha = measure.count_horizons(steps, len(impact)), check_alpha(alpha)
-        if draws := check_count(how[0], "draws", 0, MOST_DRAWS):
+        if draws := check_draws(how[0]):
             dynamics.check_size(fit, impact, horizons, draws)
             drawn = self._drawn.get(how) or bootstrap(fit, self._scheme, *how, progress)
             self._drawn = {how: drawn}

@@ -80,6 +80,10 @@ def file_names(arguments: argparse.Namespace) -> list[str]:
 
 def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The scheme's keywords. Call it before reading the data: an instrument is not a series."""
+    if arguments.draws:
+        from jaxvarma._inference.structural.bootstrap import check_draws
+
+        check_draws(arguments.draws)
     if arguments.identify == "proxy":
         return {"instrument": _read_instrument(arguments), "series": arguments.instrumented}
     if arguments.identify == "signs":

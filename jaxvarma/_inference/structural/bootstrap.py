@@ -27,7 +27,7 @@ from jaxvarma._inference.structural.scheme import Models, Scheme
 from jaxvarma._process.filters import apply_ratio, recurse
 from jaxvarma._process.roots import companion
 
-FEWEST_DRAWS, MOST_DRAWS = 20, 100_000
+_FEWEST_DRAWS, _MOST_DRAWS = 20, 100_000
 _FEWEST_FOR_BIAS = 100
 _SQUARINGS = 8
 
@@ -60,11 +60,15 @@ class _World(NamedTuple):
     radius: Any
 
 
+def check_draws(draws: int) -> int:
+    """Enough for a band, or none."""
+    return 0 if draws == 0 else check_count(draws, "draws", _FEWEST_DRAWS, _MOST_DRAWS)
+
+
 def bootstrap(
     fit: Fitted, scheme: Scheme, draws: int, seed: int, block: int | None, progress: bool
 ) -> Draws:
     """Raises a RuntimeError if most draws fail."""
-    draws = check_count(draws, "draws", FEWEST_DRAWS, MOST_DRAWS)
     sequences = np.random.SeedSequence(check_count(seed, "seed", 0, 2**63 - 1)).spawn(2)
     blocks, d = Blocks.of(fit.residuals[fit.live], block), len(fit.sigma)
     problem = Problem(fit.data, fit.order, fit.has_intercept, None if fit.mask.all() else fit.mask)
