@@ -47,9 +47,8 @@ def with_moving_averages(
     intercept: bool,
     progress: bool,
 ) -> Iterator[Candidate]:
-    """The Gaussian QMLE of each order, on those of the last len(live) rows that are live."""
+    """The Gaussian QMLE of each order on the last len(live) rows, judged on the live ones."""
     from jaxvarma._estimation.estimate import Status
-    from jaxvarma._estimation.rows import Rows
     from jaxvarma._fitting.dispatch import specify
     from jaxvarma._fitting.fit_once import prepare_step
     from jaxvarma._fitting.problem import Problem
@@ -59,8 +58,6 @@ def with_moving_averages(
     recent = data.window(len(data.x) - len(live) - most_p, None)
     largest = Problem(recent, (most_p, most_q), intercept, None)
     whole = largest.sample()
-    if not live.all():
-        whole = dataclasses.replace(whole, rows=Rows(np.append(np.ones(most_p, bool), live)))
     with Progress("", progress) as waiting:
         for done, (p, q) in enumerate(orders):
             waiting.label = f"Selecting the order, candidate {done + 1} of {len(orders)}"
@@ -73,7 +70,7 @@ def with_moving_averages(
             free, status = d * largest.regressors - (~mask).sum(), Status(int(found.status))
             yield (
                 (p, q),
-                _scored(np.asarray(found.residuals), live.sum(), free, status.name.lower()),
+                _scored(np.asarray(found.residuals)[live], live.sum(), free, status.name.lower()),
             )
 
 
