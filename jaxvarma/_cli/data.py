@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jaxvarma._data.observations import Observations
 
 _SPELLING_OPTIONS = ("day_first", "decimal", "encoding", "na_values")
-READING_OPTIONS = (*_SPELLING_OPTIONS, "date_column", "sheet")
+READING_OPTIONS = (*_SPELLING_OPTIONS, "date_column", "sheet", "table")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +72,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="of text files, such as cp1251")
     add("--sheet", metavar="NAME", help="of a workbook, or a member of a zip archive")
+    add("--table", type=values.count, metavar="N", help="of several in a file, from 1")
     add("--na-values", type=values.names, metavar="A,B", help="that mean missing, as in -99,n.a.")
 
 

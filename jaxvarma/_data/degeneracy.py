@@ -6,6 +6,8 @@ import numpy as np
 
 # A column is collinear when the earlier ones leave less than this share of its length.
 _COLLINEAR = 1e-6
+# Above this share, the rounding of cross products cannot hide a collinear column.
+_CLEARLY_INDEPENDENT = 1e-3
 # Variances of variances are fourth powers, and must not overflow.
 _LARGEST_SIZE = 1e60
 
@@ -31,7 +33,10 @@ def dependent_columns(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def check_independence(table: np.ndarray, names: Sequence[str], *, centre: bool) -> None:
     """Refuse the first column that is a linear combination of those before it."""
-    dependent, triangle = dependent_columns(table - table.mean(axis=0) * centre)
+    table = table - table.mean(axis=0) * centre
+    if _clearly_independent(table):
+        return
+    dependent, triangle = dependent_columns(table)
     if not len(dependent):
         return
     column = dependent[0]
@@ -45,3 +50,13 @@ def check_independence(table: np.ndarray, names: Sequence[str], *, centre: bool)
         f"Column {names[column]!r} is collinear with {', '.join(partners)}: it is an exact linear "
         "combination, and adds no information. Leave one of these series out."
     )
+
+
+def _clearly_independent(table: np.ndarray) -> bool:
+    """Several times quicker than `dependent_columns`."""
+    products = table.T @ table
+    try:
+        left = np.diag(np.linalg.cholesky(products))
+    except np.linalg.LinAlgError:
+        return False
+    return bool((left > _CLEARLY_INDEPENDENT * np.sqrt(np.diag(products))).all())

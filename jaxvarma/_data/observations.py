@@ -99,6 +99,8 @@ class Observations:
 
         A VAR needs the p rows before each. A VARMA needs them once, and then filters over gaps.
         """
+        if self._is_whole:
+            return np.ones(max(len(self.x) - order[0], 0), bool)
         (p, q), gaps = order, np.append(0, np.cumsum(~self.observed))
         has_lags = gaps[p:-1] == gaps[: max(len(self.x) - p, 0)]
         return self.complete[p:] & (np.logical_or.accumulate(has_lags) if q else has_lags)
@@ -113,7 +115,7 @@ class Observations:
         Raises:
             ValueError: If the forecast would rest on a value that is not known.
         """
-        if self.complete.all():
+        if self._is_whole:
             return self.x
         (p, q), transforms = order, self.form.transforms
         actual, stop = transforms.stages(self.levels), len(self.x)
@@ -191,6 +193,10 @@ class Observations:
                 "begin with the same first row."
             )
         return shift
+
+    @functools.cached_property
+    def _is_whole(self) -> bool:
+        return bool(self.complete.all())
 
     @functools.cached_property
     def _gapped(self) -> np.ndarray:

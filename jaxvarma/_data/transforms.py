@@ -57,8 +57,8 @@ class Transforms:
         A value that needs a missing one, or that has no logarithm or growth rate, is NaN.
         """
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            stages = [np.log(np.where(self.logged & (levels <= 0), np.nan, levels))]
-            stages[0] = np.where(self.logged, stages[0], levels)
+            stages, logged = [levels.copy()], levels[:, self.logged]
+            stages[0][:, self.logged] = np.log(np.where(logged > 0, logged, np.nan))
             for done in range(self.lost):
                 now, before = stages[-1][1:], stages[-1][:-1]
                 base = np.where(self.relative & (done == 0), before, 1)
