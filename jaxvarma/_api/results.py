@@ -20,7 +20,7 @@ from jaxvarma._inference.volatility import constant_volatility
 from jaxvarma._output.plotting import residual_plots
 from jaxvarma._output.plotting.volatility_plot import volatility_bands
 from jaxvarma._output.saved.document import fit_text, parse_fit
-from jaxvarma._output.summary import coefficient_table, summarise
+from jaxvarma._output.summary import coefficient_table, shown_regressors, summarise, z_tests
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,17 +97,17 @@ class Results:
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients as in statsmodels' VAR: a row per regressor, a column per equation."""
-        return self._by_regressor("coef")
+        return self._by_regressor(self._fit.beta)
 
     @property
     def bse(self) -> pd.DataFrame:
         """The standard errors of `params`; zero for a coefficient that the mask fixes."""
-        return self._by_regressor("std err")
+        return self._by_regressor(self._fit.standard_errors)
 
     @property
     def pvalues(self) -> pd.DataFrame:
         """Two-sided normal p-values of `params`; NaN for a coefficient that the mask fixes."""
-        return self._by_regressor("P>|z|")
+        return self._by_regressor(z_tests(self._fit)[1])
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -275,11 +275,10 @@ class Results:
     def _by_date(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values[self._fit.live], index=self._fit.index, columns=self.names)
 
-    def _by_regressor(self, column: str) -> pd.DataFrame:
-        table, d = coefficient_table(self._fit), len(self.names)
-        values = table[column].to_numpy(copy=True).reshape(-1, d)
-        regressors = list(table.index.get_level_values("regressor")[::d])
-        return pd.DataFrame(values, index=regressors, columns=self.names)
+    def _by_regressor(self, values: np.ndarray) -> pd.DataFrame:
+        rows, names = shown_regressors(self._fit), self._fit.regressor_names
+        table = values.reshape(-1, len(self.names))[rows]
+        return pd.DataFrame(table, index=[names[row] for row in rows], columns=self.names)
 
 
 def load(path: PathLike) -> Results:

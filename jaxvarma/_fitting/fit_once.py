@@ -19,6 +19,8 @@ from jaxvarma._fitting.runtime.compiling import Effort, Program, prepare
 from jaxvarma._fitting.runtime.waiting import Progress
 from jaxvarma._transport.solver import Solver
 
+# From this many coefficients, work on their covariance repays some optimisation.
+_LARGE_MODEL = 200
 _SINGULAR = (
     "The model is singular on these data: some series is fitted exactly, or AR and MA factors "
     "cancel. Lower the order, or leave out a series that the others determine."
@@ -93,7 +95,7 @@ def as_fitted(problem: Problem, request: Request, found: Estimate) -> Fitted:
         ma=np.array(found.model.ma),
         exog_coef=np.array(found.exog_coef),
         intercept=np.array(found.intercept),
-        cov=np.array(found.joint_cov),
+        cov=np.asarray(found.joint_cov),
         sigma=np.array(found.sigma),
         residuals=np.array(found.residuals)[: problem.rows],
         details=jax.tree.map(np.asarray, found._details),
@@ -108,7 +110,8 @@ def prepare_step(step: Specification, sample: Sample, start: Any = None) -> Prog
     else:
         iterates = step.estimator != "qmle" or sample.order[1] > 0
         effort = Effort.LIGHT if iterates else Effort.NONE
-    if step.treatment.volatility != "constant" or sample.gaps is not None:
+    large = sum(sample.order) * sample.x.shape[1] ** 2 > _LARGE_MODEL
+    if large or step.treatment.volatility != "constant" or sample.gaps is not None:
         effort = max(effort, Effort.LIGHT)
     return prepare(run, step, sample, start, effort=effort)
 

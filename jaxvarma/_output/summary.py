@@ -23,15 +23,28 @@ class _Text(str):
         return str(self)
 
 
+def shown_regressors(fit: Fitted) -> np.ndarray:
+    """The regressors' positions as tables show them: the constant, the exogenous ones, the lags."""
+    lags, count = fit.k // len(fit.sigma), len(fit.cov) // len(fit.sigma)
+    last = count - fit.has_intercept
+    return np.r_[last:count, lags:last, :lags].astype(int)
+
+
+def z_tests(fit: Fitted) -> tuple[np.ndarray, np.ndarray]:
+    """Each coefficient over its error, and the two-sided p-value; NaN for a fixed one."""
+    errors = fit.standard_errors
+    z = fit.beta / np.where(fit.free & (errors > 0), errors, np.nan)
+    return z, 2 * special.ndtr(-np.abs(z))
+
+
 def coefficient_table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
-    """A row per (regressor, equation), the constant and the exogenous regressors first."""
+    """A row per (regressor, equation)."""
     d, names, reach = len(fit.sigma), fit.regressor_names, normal_quantile(alpha)
-    lags, last = fit.k // d, len(names) - fit.has_intercept
-    rows = np.r_[last : len(names), lags:last, :lags].astype(int)
+    rows = shown_regressors(fit)
     position = (rows[:, None] * d + np.arange(d)).ravel()
     coef, errors = fit.beta[position], fit.standard_errors[position]
-    z = coef / np.where(fit.free[position] & (errors > 0), errors, np.nan)
-    columns = {"coef": coef, "std err": errors, "z": z, "P>|z|": 2 * special.ndtr(-np.abs(z))}
+    z, pvalues = (values[position] for values in z_tests(fit))
+    columns = {"coef": coef, "std err": errors, "z": z, "P>|z|": pvalues}
     columns |= {"lower": coef - reach * errors, "upper": coef + reach * errors}
     labels = [[names[row] for row in rows for _ in range(d)], fit.data.names * len(rows)]
     index = pd.MultiIndex.from_arrays(labels, names=["regressor", "equation"])
