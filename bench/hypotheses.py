@@ -1,6 +1,7 @@
 """Size and power of the tests that follow a fit."""
 
 import argparse
+import functools
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -79,16 +80,40 @@ def forms(replications: int, methods: list[str]) -> None:
 
 
 def power(replications: int, methods: list[str]) -> None:
-    heading("A VAR(1) that omits a lag, n = 300", "lag", "law", "method", *TESTS)
-    second = jv.Varma([var1().ar[0], [[0.1, 0.0], [0.1, -0.15]]])
-    batches = {
-        (2, law): simulate(second, law, replications) for law in ("normal", "mixture", "skew-t3")
+    tests: dict[str, Test] = {
+        "LM": lambda fit: fit.test_whiteness(kind="lm"),
+        "rank": lambda fit: fit.test_whiteness(kind="rank"),
+        "rank, 10 lags": lambda fit: fit.test_whiteness(10, kind="rank"),
+        "Ljung-Box, 10 lags": TESTS["Ljung-Box"],
+        "order": TESTS["order"],
     }
+    heading("A VAR(1) that omits a lag, n = 300", "lag", "law", "method", *tests)
+    second = jv.Varma([var1().ar[0], [[0.1, 0.0], [0.1, -0.15]]])
+    laws = ("normal", "mixture", "skew-t3")
+    batches = {(2, law): simulate(second, law, replications) for law in laws}
     plain = simulate(var1(), "normal", replications)
     batches[12, "normal"] = signal.lfilter([1], [1, *[0] * 11, -0.25], plain, axis=1)
     for case, batch in batches.items():
         for method in methods:
-            row(*case, method, *rejections(batch, list(TESTS.values()), 1, method))
+            row(*case, method, *rejections(batch, tests.values(), 1, method))
+
+
+def real(replications: int, methods: list[str], path: str, p: int = 12) -> None:
+    """A VAR fitted to a file, with no cause of its first series, run on sign-flipped residuals."""
+    heading(f"True VAR({p}), real shocks, robust errors", "method", *TESTS)
+    x = jv.read(path).to_numpy()[:, ::-1]
+    n, d = x.shape
+    lags = np.hstack([*(x[p - lag : n - lag] for lag in range(1, p + 1)), np.ones((n - p, 1))])
+    slopes, own = np.linalg.lstsq(lags, x[p:])[0], np.r_[d - 1 : p * d : d, p * d]
+    slopes[:, -1] = 0
+    slopes[own, -1] = np.linalg.lstsq(lags[:, own], x[p:, -1])[0]
+    signs = np.random.default_rng(0).choice([-1, 1], (replications, n - p, 1))
+    batch, shocks = np.tile(x, (replications, 1, 1)), signs * (x[p:] - lags @ slopes)
+    for t in range(p, n):
+        past = batch[:, t - p : t][:, ::-1].reshape(replications, -1)
+        batch[:, t] = past @ slopes[:-1] + slopes[-1] + shocks[:, t - p]
+    for method in methods:
+        row(method, *rejections(batch, TESTS.values(), p, method, cov="robust"))
 
 
 def simulate(model: jv.Varma, law: str, replications: int, n: int = 300) -> np.ndarray:
@@ -100,10 +125,14 @@ def simulate(model: jv.Varma, law: str, replications: int, n: int = 300) -> np.n
 def main() -> None:
     tables = {table.__name__: table for table in (sizes, volatility, ties, forms, power)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=tables)
+    parser.add_argument("table", choices=[*tables, "real"])
+    parser.add_argument("path", nargs="?", help="of monthly series, for the table 'real'")
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=["qmle", "vdw", "auto"])
     arguments = parser.parse_args()
+    if (arguments.table == "real") != bool(arguments.path):
+        parser.error("the table 'real', and no other, takes a path")
+    tables["real"] = functools.partial(real, path=arguments.path)
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jv.FitWarning)
     print(f"Rejections at the {LEVEL:.0%} level, {arguments.replications} replications")
