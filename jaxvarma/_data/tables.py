@@ -27,15 +27,37 @@ def line_up(
     frame = without_code_row(as_frame(data, "data", "y"))
     _check_size(*frame.shape)
     own = _named_columns(exog, frame)
-    regressors = frame[own] if own or exog is None else as_frame(exog, "exog", "x")
-    check_series(regressors.shape[1], "exog")
-    frame, notes = frame.drop(columns=own), list[str]()
+    regressors = None if exog is None else frame[own] if own else as_frame(exog, "exog", "x")
+    frame, notes = frame.drop(columns=own) if own else frame, list[str]()
     if isinstance(data, pd.DataFrame | pd.Series) and not tidy:
         frame, notes = index_frame(frame, gaps=gaps)
     if not frame.shape[1]:
         raise ValueError(" ".join(["The data have no series left to fit.", *notes]))
+    index = _filled(frame.index) if gaps else frame.index
+    if regressors is None:
+        regressors = pd.DataFrame(np.empty((len(index), 0)), index)
+    else:
+        regressors = _matched(regressors, frame, index, notes, own=bool(own), gaps=gaps)
+        _refuse_twins((*frame.columns, *regressors.columns))
+    if len(index) > len(frame):
+        notes.append(f"Added empty rows for absent dates: {len(index) - len(frame):,}.")
+        frame, regressors = frame.reindex(index), regressors.reindex(index)
+    return frame, regressors, notes
+
+
+def _matched(
+    regressors: pd.DataFrame,
+    frame: pd.DataFrame,
+    index: pd.Index,
+    notes: list[str],
+    *,
+    own: bool,
+    gaps: bool,
+) -> pd.DataFrame:
+    """The regressors for `index`, or for the rows of `frame`, which may be their `own` table."""
+    check_series(regressors.shape[1], "exog")
     dated, given = dates_of(frame.index) is not None, regressors.columns
-    if own or exog is None:
+    if own:
         regressors = regressors.reset_index(drop=True)
     else:
         numeric = regressors.select_dtypes("number").columns
@@ -43,16 +65,9 @@ def line_up(
         notes += [
             f"Took {name!r} for the dates of exog." for name in given.drop(regressors.columns)
         ]
-    index = _filled(frame.index) if gaps else frame.index
     if dated and dates_of(regressors.index) is not None:
-        regressors = on_dates(regressors, index, gaps=gaps)
-    else:
-        regressors = _by_position(regressors, frame, REVERSED in notes)
-    if len(index) > len(frame):
-        notes.append(f"Added empty rows for absent dates: {len(index) - len(frame):,}.")
-        frame, regressors = frame.reindex(index), regressors.reindex(index)
-    _refuse_twins((*frame.columns, *regressors.columns))
-    return frame, regressors, notes
+        return on_dates(regressors, index, gaps=gaps)
+    return _by_position(regressors, frame, REVERSED in notes)
 
 
 def future_rows(
@@ -90,11 +105,12 @@ def as_frame(table: Any, argument: str, prefix: str) -> pd.DataFrame:
         table = table.to_frame()
     elif not isinstance(table, pd.DataFrame):
         table = pd.DataFrame(_as_matrix(table, argument), copy=False)
-    if table.columns.equals(pd.RangeIndex(table.shape[1])):
+    labels = table.columns.tolist()
+    if labels == list(range(len(labels))):
         return table.set_axis([f"{prefix}{j + 1}" for j in range(table.shape[1])], axis=1)
-    names = tuple(map(str, table.columns))
+    names = tuple(map(str, labels))
     _refuse_twins(names)
-    return table.set_axis(names, axis=1)
+    return table.copy(deep=False) if list(names) == labels else table.set_axis(names, axis=1)
 
 
 def as_numbers(frame: pd.DataFrame, subject: str, gaps: bool = False) -> np.ndarray:
@@ -102,8 +118,10 @@ def as_numbers(frame: pd.DataFrame, subject: str, gaps: bool = False) -> np.ndar
 
     With `gaps`, missing values pass as NaN.
     """
-    values = np.empty(frame.shape)
-    for column, (name, cells) in enumerate(frame.items()):
+    stored = frame.to_numpy()
+    are_floats = stored.dtype.kind == "f"
+    values = np.array(stored, np.float64, order="C") if are_floats else np.empty(frame.shape)
+    for column, (name, cells) in enumerate(() if are_floats else frame.items()):
         if cells.dtype.kind in "cmM":
             raise ValueError(f"{subject} have {cells.dtype} in column {name!r}: use real numbers.")
         parsed = pd.to_numeric(cells, errors="coerce")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._data.calendar import check_dates, date_text, dates_of, has_dates, with_frequency
-from jaxvarma._data.reading.columns import Column
+from jaxvarma._data.reading.columns import Column, names_time
 from jaxvarma._data.reading.numbers import CODES_LABEL, transformation_codes
 from jaxvarma._data.reading.options import AmbiguityError, Options
 from jaxvarma._data.reading.roles import Roles, assign_roles, refuse_unreadable_dates
@@ -29,6 +29,11 @@ def index_frame(frame: pd.DataFrame, *, gaps: bool = False) -> tuple[pd.DataFram
     """
     if frame.empty:
         return frame.copy(), []
+    if _is_tidy(frame):
+        if gaps or getattr(frame.index, "freq", None) is None or frame.index.dtype.kind != "M":
+            _refuse_panel(frame.index)
+            check_dates(frame.index, _place, gaps=gaps)
+        return frame.copy(deep=False), []
     roles = _roles(frame, Options())
     refuse_unreadable_dates(roles, np.arange(len(frame)), _place)
     result = _relabelled(frame, roles, [*roles.dated_by, *roles.not_series])
@@ -76,6 +81,9 @@ def index_regressors(frame: pd.DataFrame, kept: Collection[str] = ()) -> pd.Data
 
 def without_code_row(frame: pd.DataFrame) -> pd.DataFrame:
     """Move FRED-MD's row of codes, which pandas takes for data, into `attrs["codes"]`."""
+    labelled = not isinstance(frame.index, pd.RangeIndex) and not has_dates(frame.index)
+    if not labelled and frame.iloc[:0].to_numpy().dtype.kind == "f":
+        return frame
     for row in range(min(2, len(frame) - 1) if frame.shape[1] else 0):
         for label in map(str, (frame.index[row], frame.iloc[row, 0])):
             if CODES_LABEL.fullmatch(label):
@@ -84,6 +92,19 @@ def without_code_row(frame: pd.DataFrame) -> pd.DataFrame:
                 frame.attrs["codes"] = {frame.columns[j]: code for j, code in codes.items()}
                 return frame
     return frame
+
+
+def _is_tidy(frame: pd.DataFrame) -> bool:
+    """A quick proof that no column is a date or a counter, and that the index needs no work."""
+    index, values = frame.index, frame.to_numpy()
+    numbered = isinstance(index, pd.RangeIndex) and index.start == 0 and not index.name
+    if not (numbered or (has_dates(index) and index.is_monotonic_increasing)):
+        return False
+    if values.dtype.kind != "f" or len(values) < 3 or not np.isfinite(values).all():
+        return False
+    rises = (values[1:] > values[:-1]).mean(axis=0)
+    wander = (rises > 0.2) & (rises < 0.8) & (values != np.floor(values)).any(axis=0)
+    return bool(wander.all()) and not any(names_time(str(name)) for name in frame.columns.tolist())
 
 
 def _place(row: int) -> str:

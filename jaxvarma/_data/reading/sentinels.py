@@ -32,11 +32,15 @@ def declared_marks(remarks: Iterable[str]) -> list[str]:
 
 def suspected_codes(values: np.ndarray, names: Sequence[str]) -> Iterator[str]:
     """A warning for each column with a value far outside the rest, if it looks like a code."""
-    for name, column in zip(names, values.T, strict=True):
+    ordered = np.sort(values.T)  # NaN comes last.
+    for name, column in zip(names, ordered, strict=True):
+        low, high = column[0], column[-1] if np.isfinite(column[-1]) else np.fmax.reduce(column)
+        if low > -99 and high < 99 and not (low < 0 and (column[1:12] == column[:-1][:11]).any()):
+            continue  # No code is so small, unless it is repeated.
         distinct, counts = np.unique(column[np.isfinite(column)], return_counts=True)
         if len(distinct) < 10:
             continue
-        spread = np.subtract(*np.percentile(distinct, [75, 25]))
+        spread = distinct[3 * len(distinct) // 4] - distinct[len(distinct) // 4]
         for side in (slice(None), slice(None, None, -1)):
             ends, repeats = distinct[side][:4], counts[side][:4]
             far = np.flatnonzero(np.abs(np.diff(ends)) > 3 * spread)
