@@ -1,4 +1,6 @@
 # The public names. Each is a promise: docs/api.md describes it, and later releases keep it.
+from ._api.backtest import backtest as backtest
+from ._api.backtest_results import Backtest as Backtest
 from ._api.fit import fit as fit
 from ._api.forecast import Forecast as Forecast
 from ._api.order_selection import OrderSelection as OrderSelection

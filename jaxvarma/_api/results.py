@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxvarma._api.apply import apply_fit
 from jaxvarma._api.forecast import Forecast, make_forecast
 from jaxvarma._api.responses import Responses, label_responses
 from jaxvarma._base.writing import PathLike, write_file
@@ -176,6 +177,16 @@ class Results:
         The arguments are those of `irf`.
         """
         return self._responses(Measure.SHARE, True, steps, alpha, gaussian, levels)
+
+    def apply(self, data: Any, exog: Any = None) -> "Results":
+        """The same estimates on other rows, with residuals and volatility brought up to date.
+
+        Args:
+            data: The same series, untransformed. Give the history with the new rows, since
+                forecast intervals draw on these residuals.
+            exog: As in `fit`; by default the columns of `data` with the regressors' names.
+        """
+        return Results(apply_fit(self._fit, data, exog))
 
     def identify(self, scheme: str = "recursive", **options: Any) -> "Structure":
         """Structural shocks, with their responses, variance shares and history.

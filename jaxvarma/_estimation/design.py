@@ -17,10 +17,11 @@ from jaxvarma._base.arrays import as_rows
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.gaps import Bridge, build_bridge
 from jaxvarma._estimation.instruments import instruments, scale_series
-from jaxvarma._estimation.linear import LARGEST_SMALL_MATRIX
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._process.filters import lagged, recurse
 from jaxvarma._process.model import Varma, as_order
+
+_MANY_COEFFICIENTS = 64
 
 
 @jax.tree_util.register_dataclass
@@ -136,7 +137,7 @@ class Design:
     @property
     def is_large_var(self) -> bool:
         """Whether algebra on all K coefficients is the main cost, and hardly changes with β."""
-        return not self.order[1] and len(self.free) > LARGEST_SMALL_MATRIX
+        return not self.order[1] and len(self.free) > _MANY_COEFFICIENTS
 
     @property
     def count(self) -> Any:

@@ -1,17 +1,76 @@
 """Dense linear algebra. A singular matrix gives NaN or infinity, which ends as a status.
 
-Small matrices are eliminated in JAX itself. jaxlib spreads a large batch of LAPACK calls over
-XLA's threads and blocks until they finish, so two such batches side by side, as a wide `vmap`
-makes them, can leave no thread free and hang. Large matrices only ever come one after another.
+Tiny matrices are eliminated in JAX itself, which a batch vectorises. Others go to LAPACK, on a CPU
+one at a time even under `vmap`: jaxlib spreads a batch over XLA's threads and blocks until they
+finish, so two batches side by side can leave no thread free, and hang.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxvarma._base.arrays import full_precision
+
 LARGEST_SMALL_MATRIX = 64
+_LARGEST_TINY_MATRIX = 12
+
+
+def _one_at_a_time(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    """The function of a matrix and any further arrays, which a CPU loops over when it is mapped."""
+    mapped = jax.custom_batching.custom_vmap(function)
+
+    @mapped.def_vmap
+    def over_batch(size: int, batched: list[bool], *arrays: jax.Array) -> tuple[jax.Array, bool]:
+        stacks = [
+            array if is_batched else jnp.broadcast_to(array, (size, *array.shape))
+            for array, is_batched in zip(arrays, batched, strict=True)
+        ]
+        in_turn = functools.partial(jax.lax.map, lambda each: mapped(*each))
+        at_once = lambda stacks: jax.vmap(function)(*stacks)  # noqa: E731
+        return jax.lax.platform_dependent(stacks, cpu=in_turn, default=at_once), True
+
+    return mapped
+
+
+def _cholesky(matrix: jax.Array) -> jax.Array:
+    return jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+
+
+@jax.custom_jvp
+@_one_at_a_time
+def _lapack_inverse_root(matrix: jax.Array) -> jax.Array:
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return jax.lax.linalg.triangular_solve(_cholesky(matrix), identity, left_side=True, lower=True)
+
+
+@jax.custom_jvp
+@_one_at_a_time
+def _lapack_inverse(matrix: jax.Array) -> jax.Array:
+    return jnp.linalg.inv(matrix)
+
+
+@jax.custom_jvp
+@_one_at_a_time
+def _lapack_solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
+    return jax.scipy.linalg.cho_solve((_cholesky(matrix), True), right)
+
+
+@full_precision
+def _inverse_root_change(change: jax.Array, root: jax.Array, _: jax.Array) -> jax.Array:
+    inner = root @ (change + change.T) @ root.T / 2
+    return -(jnp.tril(inner, -1) + jnp.diag(jnp.diag(inner)) / 2) @ root
+
+
+_lapack_inverse_root.defjvps(_inverse_root_change)
+_lapack_inverse.defjvps(full_precision(lambda change, found, _: -found @ change @ found))
+_lapack_solve.defjvps(
+    full_precision(lambda change, found, matrix, _: -inverse_positive(matrix) @ (change @ found)),
+    full_precision(lambda change, _, matrix, __: inverse_positive(matrix) @ change),
+)
 
 
 def inverse_root(matrix: Any) -> Any:
@@ -25,9 +84,8 @@ def inverse_root(matrix: Any) -> Any:
 def _inverse_root(matrix: jax.Array) -> jax.Array:
     size = len(matrix)
     identity, rows = jnp.eye(size, dtype=matrix.dtype), np.arange(size)[:, None]
-    if not 0 < size <= LARGEST_SMALL_MATRIX:
-        root = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-        return jax.lax.linalg.triangular_solve(root, identity, left_side=True, lower=True)
+    if not 0 < size <= _LARGEST_TINY_MATRIX:
+        return _lapack_inverse_root(matrix)
 
     def eliminate(j: jax.Array, table: jax.Array) -> jax.Array:
         pivot = _slice(table, j, axis=0)
@@ -42,8 +100,8 @@ def _inverse_root(matrix: jax.Array) -> jax.Array:
 def inverse(matrix: jax.Array) -> jax.Array:
     """The inverse of any square matrix, with partial pivoting."""
     size = len(matrix)
-    if not 0 < size <= LARGEST_SMALL_MATRIX:
-        return jnp.linalg.inv(matrix)
+    if not 0 < size <= _LARGEST_TINY_MATRIX:
+        return _lapack_inverse(matrix)
     rows = np.arange(size)[:, None]
 
     def eliminate(j: jax.Array, table: jax.Array) -> jax.Array:
@@ -69,9 +127,8 @@ def inverse_positive(matrix: Any) -> Any:
 
 def solve_positive(matrix: jax.Array, right: jax.Array) -> jax.Array:
     """M⁻¹ right, for a positive definite M."""
-    if len(matrix) > LARGEST_SMALL_MATRIX:
-        root = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-        return jax.scipy.linalg.cho_solve((root, True), right)
+    if len(matrix) > _LARGEST_TINY_MATRIX:
+        return _lapack_solve(matrix, right)
     root = inverse_root(matrix)
     return root.T @ (root @ right)
 

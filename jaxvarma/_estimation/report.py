@@ -16,9 +16,12 @@ from jaxvarma._estimation.linear import is_positive_definite
 from jaxvarma._estimation.robust import robust_covariance
 from jaxvarma._estimation.sandwich import Equations
 from jaxvarma._estimation.shrinkage import shrink
+from jaxvarma._estimation.ties import is_tied
 from jaxvarma._estimation.treatment import Treatment
 from jaxvarma._estimation.volatility.constancy import LEVEL_FOR_ERRORS, constancy_test
 from jaxvarma._estimation.volatility.garch import Garch
+
+_POOLED_SHARE = 0.3
 
 
 class Root(NamedTuple):
@@ -59,7 +62,7 @@ def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = 
         assert root.equations is not None
         equations = root.equations
         cov = jax.lax.cond(
-            robust, lambda: root.discount * robust_covariance(design, equations()), lambda: pooled
+            robust, lambda: root.discount * _robust(design, equations(), pooled, z), lambda: pooled
         )
     if treatment.tightness is not None and design.k:
         sizes = design.rows.mean(jnp.abs(z))
@@ -89,6 +92,17 @@ def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = 
         volatility=None if garch is None else garch.deviations(z, design.rows),
         _details=None if treatment.is_plain and root.choice is None else details,
     )
+
+
+def _robust(design: Design, equations: Equations, pooled: jax.Array, z: jax.Array) -> jax.Array:
+    """With ties few rows may carry a coefficient, and the sandwich is smallest when it errs most.
+
+    A variance below the pooled one is then raised part of the way to it.
+    """
+    cov = robust_covariance(design, equations)
+    ratios = jnp.diag(pooled) / jnp.where(design.free, jnp.diag(cov), 1)
+    raised = is_tied(design.y, z, design.rows).any() * _POOLED_SHARE * jnp.maximum(ratios - 1, 0)
+    return cov * jnp.sqrt(1 + raised) * jnp.sqrt(1 + raised)[:, None]
 
 
 def _status(design: Design, status: jax.Array, cov: jax.Array, sigma: jax.Array) -> jax.Array:

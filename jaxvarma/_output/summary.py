@@ -58,7 +58,7 @@ def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: floa
     data, table = fit.data, coefficient_table(fit, alpha)
     blocks = [
         f"{fit.name} by {fit.method.description}",
-        "\n".join(f"{label:<12}{text}" for label, text in _facts(fit, efficiency).items()),
+        "\n".join(_fact(label, text) for label, text in _facts(fit, efficiency).items()),
     ]
     for j, name in enumerate(data.names if len(table) else ()):
         blocks.append(_equation(name, table.iloc[j :: len(data.names)], fit.free, alpha))
@@ -92,6 +92,13 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 def wrapped(text: str) -> str:
     """A remark with a hanging indent."""
     return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _fact(label: str, text: str) -> str:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, f"{label:<12}", " " * 12, break_long_words=False, break_on_hyphens=False
+    )
+    return wrapper.fill(text)
 
 
 def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:

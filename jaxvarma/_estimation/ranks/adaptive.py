@@ -30,6 +30,7 @@ _MAX_LEARNING_ROWS = 20_000
 _RIDGES = 10.0 ** np.arange(-8, 2)
 # Ridges are averaged with weights exp(-n loss / this), which is steadier than picking the best.
 _TEMPERATURE = 16.0
+_FAR = 1e12
 _IMITATING_WIDTHS = np.array([0.1, 2.0, 40.0])
 
 
@@ -81,9 +82,10 @@ def cell_table(grid: Grid) -> jax.Array:
 
 
 def quantile_knots(y: jax.Array, cells: jax.Array) -> jax.Array:
-    """A robust mean of the points coupled to each cell; the centre for an empty cell."""
+    """A robust mean of the points coupled to each cell. That of an empty cell is out of reach."""
     weights = cells / (T_DEGREES + (y**2).sum(axis=1, keepdims=True))
-    return weights.T @ y / (weights.sum(axis=0)[:, None] + jnp.finfo(y.dtype).eps)
+    knots = weights.T @ y / (weights.sum(axis=0)[:, None] + jnp.finfo(y.dtype).eps)
+    return jnp.where(cells.any(axis=0)[:, None], knots, _FAR)
 
 
 def imitate(y: jax.Array, a: jax.Array, rows: Rows) -> AdaptiveScores:

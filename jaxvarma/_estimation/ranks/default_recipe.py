@@ -15,7 +15,12 @@ from jaxvarma._estimation.instruments import gram
 from jaxvarma._estimation.likelihood.log_det import BOUNDARY_MA_RADIUS, pull_inside
 from jaxvarma._estimation.linear import solve_positive
 from jaxvarma._estimation.ranks import caution
-from jaxvarma._estimation.ranks.equations import Ranking, prepare_ranking, row_by_row
+from jaxvarma._estimation.ranks.equations import (
+    Ranking,
+    prepare_ranking,
+    rank_equations,
+    row_by_row,
+)
 from jaxvarma._estimation.ranks.search import Search, evaluate, search
 from jaxvarma._estimation.ranks.set_up import Ranks
 from jaxvarma._estimation.report import Root, report
@@ -59,6 +64,10 @@ def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
         beta = implicit_root(_equation, beta, inputs, design.free, status == int(Status.OK))
         equations, scored = evaluate(beta, *inputs)
         sums = equations.add_up()
+    if factored is not None and ranking.centring is None:
+        factored = factor(
+            design, rank_equations(design, ranking, beta, design.residuals(beta), scored)
+        )
     pooled = sandwich(sums, design.free) if factored is None else factored.covariance()
     if design.intercept:
         d = design.y.shape[1]

@@ -71,7 +71,8 @@ def prepare_ranking(
         scores = RankScores(grid, solver, table / size, ranks.turns)
         slope, warm = measure_slope(y, shifts, scores)
     slope = whitening.matrix.T @ slope @ whitening.matrix
-    return Ranking(whitening, scores, slope, inverse_positive(rows.covariance(z))), warm
+    precision, centring = inverse_positive(rows.covariance(z)), True if shifts is None else None
+    return Ranking(whitening, scores, slope, precision, centring), warm
 
 
 def score_residuals(ranking: Ranking, z: jax.Array, warm: WarmStart, rows: Rows) -> Scored:

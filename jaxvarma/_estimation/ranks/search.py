@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxvarma._estimation.design import Design
-from jaxvarma._estimation.factored import Dense, Kronecker
+from jaxvarma._estimation.factored import Dense, Kronecker, factor
 from jaxvarma._estimation.likelihood.log_det import MAX_MA_RADIUS
 from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
 from jaxvarma._estimation.ranks.equations import Ranking, Scored, rank_equations, score_residuals
@@ -18,7 +18,8 @@ from jaxvarma._transport.solver import WarmStart
 
 # Exact ranks make Q a step function. This much Q per parameter adds 0.3% to the variance.
 _STEP_FUNCTION_TOLERANCE = 0.003
-_LEARNED_TOLERANCE = 0.1
+# What a stalled search may leave for each parameter, with a smooth score and with ranks.
+_LEARNED_TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.3
 # Halvings before the search ends: at a point that will do, and at one that will not.
 _POLISHING_HALVINGS = 3
 _MAX_HALVINGS = 10
@@ -27,11 +28,12 @@ _AMPLE_STEPS = 10
 
 
 class Iterate(NamedTuple):
-    """A point of the search. Where the matrices were factored beforehand, they are empty here."""
+    """A point of the search. A large VAR keeps `newton_step`, and any other model the matrices."""
 
     beta: jax.Array
     equations: Sums
     newton_slope: jax.Array
+    newton_step: jax.Array
     size: jax.Array  # Q = Δ'Λ⁻¹Δ
     ma_radius: jax.Array
     scored: Scored
@@ -78,10 +80,15 @@ def search(
         sums = equations.add_up() if factored is None else Sums(equations.value, square, square)
         sums = sums._replace(value=jnp.where(free, sums.value, 0))
         if factored is None:
-            size = ((inverse_root(pin(sums.variance, free)) @ sums.value) ** 2).sum()
+            size, newton = ((inverse_root(pin(sums.variance, free)) @ sums.value) ** 2).sum(), beta
         else:
-            size = factored.size(sums.value)
-        trial, accepted = Iterate(beta, sums, sums.slope, size, radius, scored), size < old.size
+            # Instruments that are built from ranks change with β, and in levels they change much.
+            here = factored if ranking.centring is not None else factor(design, equations)
+            size, newton = here.size(sums.value), here.step(sums.value)
+        trial, accepted = (
+            Iterate(beta, sums, sums.slope, newton, size, radius, scored),
+            size < old.size,
+        )
         best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
         if ranks.solver._smooth:
             best = best._replace(newton_slope=_secant_update(old, trial, best))
@@ -92,15 +99,12 @@ def search(
         done = (
             (best.size <= target) | stalled | ~jnp.isfinite(best.size) | (now.step >= ranks.steps)
         )
-        if factored is None:
-            move = _step(design, best, caution)
-        else:
-            move = factored.step(best.equations.value) / 2**caution
+        move = _step(design, best, caution) if factored is None else best.newton_step / 2**caution
         return Search(best, best.beta + move, caution, now.step + 1, solved, done)
 
     worst, blank, no = jnp.array(jnp.inf, start.dtype), jnp.zeros_like(design.y), jnp.array(False)
     sums, scored = Sums(start, square, square), Scored(blank, blank, warm)
-    nothing = Iterate(start, sums, square, worst, worst, scored)
+    nothing = Iterate(start, sums, square, start, worst, worst, scored)
     first = Search(nothing, start, jnp.zeros((), start.dtype), jnp.int32(0), no, no)
     return jax.lax.while_loop(lambda now: ~now.done, advance, first)
 
@@ -115,7 +119,9 @@ def _tolerances(design: Design, ranks: Ranks) -> tuple[jax.Array | float, jax.Ar
         sharp = max(float(jnp.finfo(design.y.dtype).eps) ** 1.15, (10 * ranks.solver._error) ** 2)
         return sharp, sharp**0.4
     count = design.free.sum()
-    acceptable = _LEARNED_TOLERANCE * count if ranks.shifts is None else jnp.maximum(count, 2)
+    acceptable = (
+        _LEARNED_TOLERANCE * count if ranks.shifts is None else 2 + _ROUGH_TOLERANCE * count
+    )
     return _STEP_FUNCTION_TOLERANCE * count, acceptable
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxvarma._base.arrays import as_count
+from jaxvarma._base.arrays import as_count, namespace
 from jaxvarma._estimation.design import Sample
-from jaxvarma._estimation.ranks.adaptive import cell_table
+from jaxvarma._estimation.ranks.adaptive import cell_table, knot_count
 from jaxvarma._estimation.ranks.central_sequence import checked_grid, last_lag
 from jaxvarma._estimation.ranks.coupled import draw_shifts, draw_turns
 from jaxvarma._estimation.ranks.scores import ScoreLike, score_table
@@ -70,6 +70,10 @@ def set_up_ranks(
     steps = usual if iterations is None else as_count(iterations, "iterations")
     if sample.rows.live is not None:
         grid, solver, table = among(live, grid, solver, table)
+        if adaptive:  # Empty cells keep the shape the same for any number of live rows.
+            table = namespace(table).pad(
+                table, [(0, 0), (0, knot_count(len(live)) - table.shape[1])]
+            )
         shifts = None if shifts is None else shifts[:, live.cumsum() - 1] * live[:, None]
     fixed = (steps, last_lag(truncation, len(live))) if paper else None
     oriented = np.bool_(getattr(score, "_spherical", True))
