@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxvarma._base.catalogue import METHODS
+
 if TYPE_CHECKING:
     from jaxvarma._study.study import Study
 
@@ -28,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--methods",
         type=lambda names: [name.strip() for name in names.split(",")],
         metavar="A,B",
-        help="of qmle, t, rmlts, vdw, spearman, sign, adaptive, vdw-paper, spearman-paper and "
-        "sign-paper (the file's, or qmle,vdw)",
+        help=f"of {', '.join(METHODS)}, vdw-paper, spearman-paper and sign-paper "
+        "(the file's, or qmle,vdw)",
     )
     add("--seed", type=int, help="of the random key (the file's, or 0)")
     add("--chunk-size", type=int, metavar="C", help="replications in one compiled call")

@@ -14,8 +14,10 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxvarma._base.arrays import as_count
+from jaxvarma._base.catalogue import METHODS
 from jaxvarma._estimation.likelihood.rmlts import STARTS, screening_rows
 from jaxvarma._estimation.linear import LARGEST_SMALL_MATRIX
+from jaxvarma._estimation.ranks.adaptive import knot_count
 from jaxvarma._study.experiment import Experiment
 from jaxvarma._study.plan import Fits, Stage
 from jaxvarma._transport.exact import kernel
@@ -163,6 +165,10 @@ def _bytes_per_lane(experiment: Experiment, stage: Stage) -> int:
     numbers += 16 * (columns * d) ** 2
     if stage.estimator == "rmlts":
         numbers += 4 * STARTS * screening_rows(n, columns)
+    if any(stage.keywords.get("score") == name for name, m in METHODS.items() if m.learns):
+        numbers += 12 * n * knot_count(n) * d
+    if {"score", "volatility", "cov"} & set(stage.keywords):
+        numbers += 4 * n * columns * d  # Each row's term of a robust covariance.
     if "grid" in stage.keywords and not stage.keywords.get("solver", Exact())._in_kernel():
         numbers += 3 * n * min(n, 4096)
     return numbers * max(1, len(stage.scores)) * experiment.model.ar.dtype.itemsize

@@ -46,7 +46,7 @@ def monte_carlo(
             returns shape (n, d).
         n: The length of each series.
         replications: The number of series.
-        methods: Names: "qmle", "t", "rmlts", "vdw", "spearman", "sign", "adaptive", and
+        methods: Names: "auto", "qmle", "t", "rmlts", "vdw", "spearman", "sign", "adaptive", and
             "vdw-paper", "spearman-paper", "sign-paper" for the paper's recipe. Or a mapping from
             labels to a name; to `{"method": name, **keywords}` with keywords of that estimator;
             or to a JAX function of the series that returns an `Estimate`, a `Varma` or θ.

@@ -62,6 +62,26 @@ def test_settings_name_a_preset_or_add_volatility_to_any_law(tmp_path):
     assert not np.allclose(own, constant)
 
 
+def test_a_file_asks_for_auto_and_for_volatility_in_a_method(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text(
+        'n = 300\nreplications = 64\nburn_in = 0\ninnovations = "break"\n'
+        "[model]\nar = [[[0.5, 0], [0, 0.5]]]\n[methods]\nqmle = {}\nauto = {}\n"
+        'scaled = { method = "qmle", volatility = "garch", cov = "robust", shrink = true }\n'
+    )
+    settings = read_settings(str(path))
+    study = jv.monte_carlo(**settings)
+    # Weighting by the true scale would be 2.05 times as efficient, and the QMLE covers 0.83.
+    summary = study.summary()
+    assert summary.mse_ratio["auto"] > 1.3
+    assert summary.coverage["qmle"] < 0.9 < summary.coverage["auto"]
+    shocks = sample(settings["innovations"], jax.random.fold_in(KEY, 5), 300)
+    x = jv.simulate(settings["model"], shocks)
+    core = jv.qmle(x, 1, volatility="garch", cov="robust", shrink=True)
+    assert_allclose(study.estimates["scaled"][5], core.model.theta, atol=1e-6)
+    assert_allclose(study.standard_errors["scaled"][5] ** 2, np.diag(core.cov), rtol=1e-4)
+
+
 def test_a_checkpoint_tells_volatile_laws_apart(tmp_path):
     def run(law):
         model, path = jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]]), tmp_path / "study.npz"
