@@ -114,8 +114,16 @@ def analyse(
 ) -> tuple[str, ...]:
     """Report the shocks and whatever is asked of them. Returns the scheme's warnings."""
     from jaxvarma._cli.report import listing
+    from jaxvarma._data.tables import has_dates
     from jaxvarma._inference.doubts import FitWarning
 
+    instrument, rows = options.get("instrument"), results._fit.data.index
+    # Reading trims an instrument's empty ends, so without dates it cannot be placed.
+    if instrument is not None and not has_dates(instrument.index) and len(instrument) != len(rows):
+        raise ValueError(
+            f"The instrument has {len(instrument)} rows and the data have {len(rows)}. One that "
+            "covers part of the sample needs a column of dates."
+        )
     tests_order = arguments.identify == "independent"
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         structure = results.identify(arguments.identify, **({} if tests_order else options))
@@ -158,7 +166,7 @@ def _report_impact(structure: "Structure", more_tests: list[Any], report: "Repor
 def _read_instrument(arguments: argparse.Namespace) -> Any:
     options = {name: getattr(arguments, name) for name in READING_OPTIONS} | {"missing": "drop"}
     if arguments.instrument_file:
-        options |= dict.fromkeys(options.keys() & {"date_column", "sheet", "block"})
+        options |= dict.fromkeys(["date_column", "sheet", "table"])
         return read_quietly(arguments.instrument_file, columns=[arguments.instrument], **options)
     options |= {"start": arguments.first, "end": arguments.last}
     instrument = read_quietly(*arguments.files, columns=[arguments.instrument], **options)

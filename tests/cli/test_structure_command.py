@@ -42,13 +42,12 @@ def test_an_instrument_with_gaps_beside_the_data_or_in_its_own_file(run, var, gr
     expected = var.identify("proxy", instrument=z, series="ca").impact
     z.to_csv("z.csv")
     proxy = f"{FIT} --identify proxy --instrument z --instrumented ca --json"
-    outputs = [run(f"{proxy} --instrument-file z.csv")]
-    for dated in (True, False):
-        growth.assign(z=z).to_csv("growth.csv", index=dated)
-        outputs.append(run(proxy))
-    for _, out, err in outputs:
-        assert out, err
+    apart = run(f"{proxy} --instrument-file z.csv")
+    growth.assign(z=z).to_csv("growth.csv")
+    for _, out, _ in (apart, run(proxy)):
         np.testing.assert_allclose(json.loads(out)["structure"]["impact"], expected)
+    growth.assign(z=z).to_csv("growth.csv", index=False)
+    assert "needs a column of dates" in " ".join(run(proxy)[2].split())
 
 
 def test_text_without_bands(run):

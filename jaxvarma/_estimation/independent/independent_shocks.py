@@ -78,11 +78,11 @@ def _unmix(z: jax.Array) -> IndependentShocks:
     units = jnp.abs(centred).mean(axis=0)
     centred = centred / units
     sigma = centred.T @ centred / n
-    whitening = inverse_root(sigma).T
+    whitening, regular = inverse_root(sigma).T, is_positive_definite(sigma)
 
     def unfinished(search: _Search) -> jax.Array:
         moving = jnp.abs(search.rates * search.move).max() > _TOLERANCE / n**0.5
-        return (search.steps == 0) | moving & (search.steps < _MAX_STEPS)
+        return regular & ((search.steps == 0) | moving) & (search.steps < _MAX_STEPS)
 
     def advance(search: _Search) -> _Search:
         unmixing = search.unmixing - search.unmixing @ (search.rates * search.move).T
@@ -101,7 +101,7 @@ def _unmix(z: jax.Array) -> IndependentShocks:
     cov = terms.T @ terms
     status = first_failure(
         (~jnp.isfinite(units).all(), Status.NON_FINITE),
-        (~is_positive_definite(sigma), Status.SINGULAR),
+        (~regular, Status.SINGULAR),
         (~jnp.isfinite(impact).all(), Status.NON_FINITE),
         (last.steps >= _MAX_STEPS, Status.NOT_CONVERGED),
     )

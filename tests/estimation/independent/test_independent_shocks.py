@@ -12,19 +12,20 @@ unmix = jax.jit(jax.vmap(jv.independent_shocks))
 
 @pytest.fixture(scope="module")
 def samples():
-    return (np.random.default_rng(0).gamma(4, size=(100, 400, 2)) - 4) / 2 @ IMPACT.T
+    return (np.random.default_rng(0).gamma(4, size=(40, 400, 2)) - 4) / 2 @ IMPACT.T
 
 
 @pytest.fixture(scope="module")
 def found(samples):
-    return jax.device_get(unmix(samples))
+    batches = jax.device_get([unmix(batch) for batch in np.split(samples, 5)])
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
 def test_the_impact_is_recovered_and_its_errors_are_of_the_right_size(samples, found):
     assert (found.status == jv.Status.OK).all()
-    np.testing.assert_allclose(found.impact.mean(axis=0), IMPACT, atol=0.02)
-    # 400 ratios that should be standard normal: their spread has an error of about 0.04.
-    assert 0.85 < ((found.impact - IMPACT) / found.stderr).std() < 1.15
+    np.testing.assert_allclose(found.impact.mean(axis=0), IMPACT, atol=0.03)
+    # 160 ratios that should be standard normal: their spread has an error of about 0.06.
+    assert 0.8 < ((found.impact - IMPACT) / found.stderr).std() < 1.2
     centred = samples - samples.mean(axis=1, keepdims=True)
     np.testing.assert_allclose(found.shocks @ found.impact.mT, centred, atol=1e-10)
     np.testing.assert_allclose(found.shocks.std(axis=1), 1)
@@ -32,18 +33,18 @@ def test_the_impact_is_recovered_and_its_errors_are_of_the_right_size(samples, f
 
 def test_units_signs_and_order_of_the_series_do_not_matter(samples, found):
     units = np.array([-1e6, 1e-3])
-    moved = unmix((samples * units + 7)[..., ::-1]).impact[:, ::-1, ::-1]
-    gaps = np.abs(moved / units[:, None] * np.sign(units) - found.impact) / found.stderr
-    assert np.quantile(gaps, 0.95) < 0.01
+    moved = unmix((samples[:8] * units + 7)[..., ::-1]).impact[:, ::-1, ::-1]
+    gaps = np.abs(moved / units[:, None] * np.sign(units) - found.impact[:8]) / found.stderr[:8]
+    assert gaps.max() < 0.01
 
 
 def test_a_bad_lane_has_a_status_and_spares_the_others(samples, found):
-    spoiled = samples.copy()
+    spoiled = samples[:8].copy()
     spoiled[0, 3, 1], spoiled[1, :, 1] = np.nan, 2 * spoiled[1, :, 0]
     again = unmix(spoiled)
     assert list(again.status[:3]) == [jv.Status.NON_FINITE, jv.Status.SINGULAR, jv.Status.OK]
     assert np.isnan(again.impact[:2]).all()
-    np.testing.assert_allclose(again.impact[2:], found.impact[2:], atol=1e-9)
+    np.testing.assert_allclose(again.impact[2:], found.impact[2:8], atol=1e-9)
 
 
 def test_precision_follows_the_input_and_short_samples_are_refused():

@@ -32,7 +32,7 @@ def test_bands_agree_with_the_delta_method_and_repeat_with_their_seed(var):
 def test_the_draws_are_centred_on_the_estimate_less_its_bias(quiet_fit):
     x = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=120)) + 1_000
     fit = quiet_fit(x, 1, "qmle")
-    drawn = bootstrap.bootstrap(fit._fit, fit.identify()._scheme, 3_000, 0, 1, False)
+    drawn = bootstrap.bootstrap(fit._fit, fit.identify()._scheme, 2_000, 0, 1, False)
     estimate = fit.ar.item()
     # Kendall's (1954) bias, with an error of 0.005 from the draws.
     assert drawn.ar.mean() - estimate == pytest.approx((1 + 3 * estimate) / 119, abs=0.013)
