@@ -49,6 +49,7 @@ def assign(z: jax.Array, points: jax.Array, sizes: jax.Array, warm: WarmStart) -
     return solve_again(finite & ~found.ok, found, z, points, sizes, warm)
 
 
+@jax.jit
 def attempt(
     z: jax.Array, points: jax.Array, sizes: jax.Array, warm: WarmStart
 ) -> tuple[Assignment, jax.Array]:

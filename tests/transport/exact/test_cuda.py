@@ -13,6 +13,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import jaxvarma as jv
+from jaxvarma._cli import doctor
 from jaxvarma._transport.exact import certificate, cuda, kernel
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.solver import Assignment, WarmStart
@@ -176,3 +177,11 @@ def test_the_certificate_refuses_every_false_claim():
     assert not passes((scaled @ points.T).argmax(axis=1), 0 * potential)  # Best, but not one each.
     assert not passes(np.where(index == 0, -1, index), potential)
     assert not passes(np.where(index == N - 1, N, index), potential)
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_doctor_sees_through_the_fall_back(device, capsys, broken):
+    device(1, broken=broken)
+    shocks = np.random.default_rng(int(broken)).normal(size=(2, 300, 2))
+    assert doctor._examine_cuda_kernel(shocks, jv.make_grid(300, 2)) != broken
+    assert f"{0 if broken else 2} of 2 certified" in capsys.readouterr().out

@@ -42,7 +42,7 @@ inline int allowed_shared_bytes = 48 << 10;
 // On a device it is undefined for a thread to end while others wait. Here it aborts.
 class Barrier {
  public:
-  void Wait(bool ending = false) {
+  void Wait(bool ending) {
     std::unique_lock lock(mutex_);
     if (waiting_ > 0 && ending != ending_) {
       std::fputs("The threads of a block passed different numbers of barriers.\n", stderr);
@@ -63,7 +63,15 @@ class Barrier {
   unsigned waiting_ = 0, passed_ = 0;
   bool ending_ = false;
 };
-inline Barrier barrier;
+
+// Two take turns. With one, a thread that woke late would lock the mutex after a faster one had
+// done its next work, and the sanitizer would take the two for ordered.
+inline void Wait(bool ending = false) {
+  static Barrier barriers[2];
+  thread_local unsigned passed = 0;
+  barriers[passed++ % 2].Wait(ending);
+}
+
 inline std::mutex one_launch;
 
 }  // namespace emulator
@@ -72,7 +80,7 @@ namespace jaxvarma::cuda {
 alignas(16) inline unsigned long long shared_memory[emulator::kMostSharedBytes / 8];
 }
 
-inline void __syncthreads() { emulator::barrier.Wait(); }
+inline void __syncthreads() { emulator::Wait(); }
 
 // Relaxed, as on a device: they order nothing else, so they hide no race from the sanitizer.
 inline unsigned atomicAdd(unsigned* at, unsigned amount) {
@@ -144,7 +152,7 @@ cudaError_t cudaLaunchKernel(void (*kernel)(Argument), dim3 blocks, dim3 threads
       block.emplace_back([=] {
         thread_number = number;
         kernel(*static_cast<Argument*>(arguments[0]));
-        emulator::barrier.Wait(true);
+        emulator::Wait(true);
       });
     }
     for (std::thread& thread : block) thread.join();

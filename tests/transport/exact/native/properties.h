@@ -1,15 +1,15 @@
-// Seeded property tests of the kernel on degenerate points, without Python. See .ci/sanitize.
+// Seeded property tests of either kernel on degenerate points, without Python. See .ci/sanitize.
+#pragma once
+
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <numeric>
 #include <random>
-#include <thread>
 
 #include "cloud.h"
 #include "coupling.h"
-#include "interruption.h"
 
 namespace properties {
 
@@ -27,6 +27,11 @@ struct Answer {
   std::vector<double> potential;
   bool ok = false;
 };
+
+// Each kernel's test defines these: a coupling, and the units that its potential is in.
+template <typename Real>
+bool Couple(const jaxvarma::Task<Real>& task);
+bool Standardise(Cloud& points);
 
 class Case {
  public:
@@ -50,21 +55,7 @@ class Case {
     Require(!refused.ok && IsPermutation(refused), "points that are not finite are refused");
   }
 
-  // Whenever the interruption lands, the answer is either a refusal or the optimum.
-  void RunInterrupted() {
-    std::thread interrupter([this] {
-      std::this_thread::sleep_for(std::chrono::microseconds(300 * (seed_ % 40)));
-      ++jaxvarma::interruptions;
-    });
-    const Answer answer = Solve<double>(nullptr);
-    interrupter.join();
-    Require(!Solve<double>(nullptr).ok, "an interrupted kernel refuses new work");
-    --jaxvarma::interruptions;
-    Require(IsPermutation(answer), "an interrupted answer is a permutation");
-    if (answer.ok) CheckOptimal(answer);
-  }
-
- private:
+ protected:
   double Normal() { return normal_(random_); }
 
   // Half of the grids are lattices, whose symmetries tie with those of the points.
@@ -135,9 +126,9 @@ class Case {
     const auto prices = as_real(start.potential);
     std::vector<int32_t> index(n_);
     std::vector<Real> potential(n_);
-    const bool ok = jaxvarma::Couple<Real>({n_, d_, n_origin_, points.data(), grid.data(),
-                                            hint != nullptr, prices.data(), start.index.data(),
-                                            index.data(), potential.data()}).ok;
+    const bool ok = properties::Couple<Real>({n_, d_, n_origin_, points.data(), grid.data(),
+                                              hint != nullptr, prices.data(), start.index.data(),
+                                              index.data(), potential.data()});
     return {index, {potential.begin(), potential.end()}, ok};
   }
 
@@ -153,7 +144,7 @@ class Case {
     Require(answer.ok, "finite points are coupled");
     Require(IsPermutation(answer), "the index is a permutation");
     Cloud z = points_;
-    Require(jaxvarma::Standardise(z), "the points can be standardised");
+    Require(properties::Standardise(z), "the points can be standardised");
     for (int i = 0, next_origin = n_ - n_origin_; i < n_; ++i) {
       const auto cost = [&](int j) { return answer.potential[j] - Dot(z[i], grid_[j], d_); };
       const int own = answer.index[i];
@@ -179,25 +170,3 @@ class Case {
 };
 
 }  // namespace properties
-
-// Takes the number of rounds, each with fresh seeds.
-int main(int argc, char** argv) {
-  using namespace properties;
-  const int rounds = argc > 1 ? std::atoi(argv[1]) : 1;
-  std::mt19937 sizes(0);
-  int seed = 0;
-  for (int round = 0; round < rounds; ++round) {
-    for (int k = 0; k < 4 * kLaws * kHints; ++k) {
-      const int n = 1 + sizes() % (k % 3 ? 40 : 200);
-      Case(seed++, n, 1 + sizes() % 8).Run();
-    }
-    // Large enough for a tree, and then for a second tier and reverse bids.
-    for (int k = 0; k < 2 * kLaws; ++k) Case(seed++, 315 + sizes() % 100, 2).Run();
-    for (int k = 0; k < kLaws; ++k) Case(seed++, 330, 2).RunInterrupted();
-    for (const Law law : {kCauchy, kOutliers, kSphere}) {
-      while (seed % kLaws != law) ++seed;
-      Case(seed++, 2001 + sizes() % 100, law == kSphere ? 3 : 2).Run();
-    }
-  }
-  std::puts("All properties of the kernel hold.");
-}
