@@ -49,17 +49,15 @@ class AdaptiveScores(NamedTuple):
 
     def field(self, y: Any) -> Any:
         """a at each row of y."""
-        offsets, spreads = _offsets(y, self.knots, self.widths)
-        a = y @ self.gaussian + _combine(self.weights / spreads, offsets)
+        a = y @ self.gaussian + _combine(self.weights, _bumps(y, self.knots, self.widths)[0])
         return a if self.axes is None else a - self.axes.even(y) @ self.evens.T
 
     def slopes(self, y: jax.Array, left: jax.Array, right: jax.Array) -> jax.Array:
         """The diagonal of left ∂a/∂y' right at each row of y."""
-        offsets, spreads = _offsets(y, self.knots, self.widths)
-        bumps = offsets / spreads[:, :, None]
-        slopes = (self.weights / spreads).sum(axis=1, keepdims=True) * jnp.diag(left @ right)
+        bumps, heights = _bumps(y, self.knots, self.widths)
+        slopes = (heights @ self.weights)[:, None] * jnp.diag(left @ right)
         slopes += jnp.diag(left @ self.gaussian.T @ right)
-        slopes -= 2 * _combine(self.weights, (bumps @ left.T) * (bumps @ right))
+        slopes -= 2 * ((bumps * self.weights) @ bumps.mT @ right * left.T).sum(axis=1)
         if self.axes is None:
             return slopes
         return slopes - self.axes.rise(y) @ ((left @ self.evens).T * (self.axes.to_series @ right))
@@ -92,8 +90,7 @@ def imitate(y: jax.Array, a: jax.Array, rows: Rows) -> AdaptiveScores:
     """The smooth elliptical score nearest to the scores a, which may be a step function."""
     d = y.shape[1]
     knots, widths = jnp.zeros((len(_IMITATING_WIDTHS), d), y.dtype), d * _IMITATING_WIDTHS
-    offsets, spreads = _offsets(y, knots, widths.astype(y.dtype))
-    fields = rows.centred(offsets / spreads[:, :, None]).mT.reshape(-1, len(knots))
+    fields = _flat(rows.centred(_bumps(y, knots, widths.astype(y.dtype))[0]))
     weights = solve_positive(fields.T @ fields, fields.T @ a.ravel())
     return AdaptiveScores(jnp.zeros((d, d), y.dtype), knots, widths.astype(y.dtype), weights)
 
@@ -115,43 +112,45 @@ def learn_scores(
     knots = xp.concatenate([xp.zeros_like(knots[:1]), knots])
     widths = np.array([T_DEGREES] + [2 * d] * (len(knots) - 1), y.dtype)
     precision = inverse_positive(rows.covariance(y))
-    offsets, spreads = _offsets(y, knots, widths)
-    bumps = rows.keep(offsets / spreads[:, :, None])
-    fields = xp.concatenate([(rows.centred(y) @ precision)[:, None], bumps], axis=1)
-    divergences = xp.concatenate(
-        [xp.full((len(y), 1), xp.trace(precision)), d / spreads - 2 * (bumps**2).sum(axis=2)],
-        axis=1,
-    )
+    bumps, heights = map(rows.keep, _bumps(y, knots, widths))
+    fields, divergences = bumps, d * heights - 2 * (bumps**2).sum(axis=1)
     if axes is not None:
-        evens = axes.corrections(y, bumps, spreads, rows)
-        fields = fields.at[:, 1:].add(-jnp.einsum("ti,jki->tjk", rows.centred(axes.even(y)), evens))
-        lost = axes.rise(y) @ (evens * axes.to_series.T).sum(axis=1).T
-        divergences = divergences.at[:, 1:].add(-lost)
+        evens = axes.corrections(y, bumps, heights, rows)
+        fields -= jnp.tensordot(rows.centred(axes.even(y)), evens, axes=(1, 1))
+        divergences -= axes.rise(y) @ (evens * axes.to_series.T[:, :, None]).sum(axis=0)
+    fields = xp.concatenate([(rows.centred(y) @ precision)[:, :, None], fields], axis=2)
+    divergences = xp.hstack([xp.full((len(y), 1), xp.trace(precision)), divergences])
     weights, influence = _match_scores(fields, divergences, 1 / (2 * d), rows)
     left_out = weights - influence / n
-    diagonal = rows.keep(left_out[:, 1:] / spreads).sum() * xp.eye(d, dtype=y.dtype)
-    bends = xp.tensordot(left_out[:, 1:, None] * bumps, bumps, axes=[(0, 1), (0, 1)])
+    diagonal = (left_out[:, 1:] * heights).sum() * xp.eye(d, dtype=y.dtype)
+    bends = ((left_out[:, None, 1:] * bumps) @ bumps.mT).sum(axis=0)
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
     scores = AdaptiveScores(weights[0] * precision, knots, widths, weights[1:])
     if axes is not None:
-        rises = left_out[:, 1:].T @ rows.keep(axes.rise(y)) / n
-        slope -= (evens * rises[:, None]).sum(axis=0) @ axes.to_series
-        scores = scores._replace(axes=axes, evens=jnp.tensordot(weights[1:], evens, axes=1))
+        rises = rows.keep(axes.rise(y)).T @ left_out[:, 1:] / n
+        slope -= (evens * rises).sum(axis=2) @ axes.to_series
+        scores = scores._replace(axes=axes, evens=evens @ weights[1:])
     fitted, predicted = _combine(weights, fields), _combine(left_out, fields)
     spread = rows.covariance(fitted)
     slope = spread @ inverse_root(spread).T @ inverse_root(rows.covariance(predicted)) @ slope
     return scores, slope
 
 
-def _offsets(y: Any, knots: Any, widths: Any) -> tuple[Any, Any]:
-    offsets = y[:, None] - knots
-    return offsets, widths + (offsets**2).sum(axis=2)
+def _bumps(y: Any, knots: Any, widths: Any) -> tuple[Any, Any]:
+    """Each knot's field, (n, d, knots), and 1 / (width + ‖y - knot‖²). Knots last vectorise."""
+    offsets = y[:, :, None] - knots.T
+    heights = 1 / (widths + (offsets**2).sum(axis=1))
+    return offsets * heights[:, None], heights
+
+
+def _flat(fields: Any) -> Any:
+    return fields.reshape(-1, fields.shape[2])
 
 
 def _match_scores(fields: Any, divergences: Any, scale: float, rows: Rows) -> tuple[Any, Any]:
     """Coefficients, shape (m,), and n times each point's influence on them, shape (n, m)."""
-    xp, n, m = namespace(fields), rows.count(fields), fields.shape[1]
-    products = xp.tensordot(fields, fields, axes=[(0, 2), (0, 2)]) / n
+    xp, n, m = namespace(fields), rows.count(fields), fields.shape[2]
+    products = _flat(fields).T @ _flat(fields) / n
     target = rows.mean(divergences)
     ridges = (scale * _RIDGES[:, None] * (np.arange(m) >= 2)).astype(fields.dtype)
     ridges = ridges + 100 * np.finfo(fields.dtype).eps * xp.diag(products)
@@ -161,7 +160,7 @@ def _match_scores(fields: Any, divergences: Any, scale: float, rows: Rows) -> tu
 
     def errors(weights: Any) -> Any:
         """Each point's term in the equations that the coefficients solve."""
-        terms = divergences - (_combine(weights, fields)[:, None] * fields).sum(axis=2)
+        terms = divergences - (_combine(weights, fields)[:, :, None] * fields).sum(axis=1)
         return rows.centred(terms)
 
     # A loss's optimism depends on the true score. The elliptical fit stands in for that at
@@ -176,4 +175,5 @@ def _match_scores(fields: Any, divergences: Any, scale: float, rows: Rows) -> tu
 
 
 def _combine(weights: Any, fields: Any) -> Any:
-    return (weights[..., None] * fields).sum(axis=1)
+    """For weights of shape (m,), or each row's own."""
+    return fields @ weights if weights.ndim == 1 else (weights[:, None] * fields).sum(axis=2)

@@ -1,15 +1,17 @@
 """A differentiable measure of the serial dependence that is left in any model's residuals."""
 
 import jax
+import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_count, as_rows, full_precision
 from jaxvarma._estimation.implicit import guard_derivative
 from jaxvarma._estimation.linear import inverse_root
-from jaxvarma._estimation.ranks.central_sequence import checked_grid
-from jaxvarma._estimation.ranks.score_tests import rank_correlations, standardised_scores
+from jaxvarma._estimation.ranks.central_sequence import checked_grid, lagged_products
 from jaxvarma._estimation.ranks.scores import ScoreLike, score_table
 from jaxvarma._estimation.rows import EVERY_ROW
+from jaxvarma._estimation.scatter import robust_whitening
+from jaxvarma._transport.coupling import couple
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
 from jaxvarma._transport.solver import Solver
@@ -49,8 +51,8 @@ def rank_loss(
         raise ValueError(f"lags must be less than the {n} rows of z, not {lags}.")
     grid = checked_grid(grid, solver, n, d)
     z, table = guard_derivative(solver, (z, score_table(score, grid, whitened=True)))
-    a, b = standardised_scores(z, grid, solver, table.astype(z.dtype))
-    loss = (rank_correlations(a, b, lags) ** 2).sum()
+    a, b = _standardised_scores(z, grid, solver, table.astype(z.dtype))
+    loss = (_rank_correlations(a, b, lags) ** 2).sum()
     if instruments is None:
         return loss
     instruments = as_rows(instruments, "instruments").astype(z.dtype)
@@ -60,3 +62,21 @@ def rank_loss(
         loss
         + ((inverse_root(EVERY_ROW.covariance(instruments)) @ instruments.T @ a / n) ** 2).sum()
     )
+
+
+@jax.jit
+@full_precision
+def _standardised_scores(
+    z: jax.Array, grid: Grid, solver: Solver, table: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The scores a and b of the whitened rows of z, each with mean zero and unit covariance."""
+    values = couple(robust_whitening(z)(z), grid, solver, table=table).scores
+    assert values is not None
+    a, b = jnp.split(values - values.mean(axis=0), 2, axis=1)
+    return a @ inverse_root(EVERY_ROW.covariance(a)).T, b @ inverse_root(EVERY_ROW.covariance(b)).T
+
+
+def _rank_correlations(a: jax.Array, b: jax.Array, lags: int) -> jax.Array:
+    """Shape (lags, d, d), from standardised scores: for white noise, each has variance 1/n."""
+    counts = len(a) - jnp.arange(1, lags + 1, dtype=a.dtype)
+    return lagged_products(a, b, lags) / jnp.sqrt(len(a) * counts)[:, None, None]

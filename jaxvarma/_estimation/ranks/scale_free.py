@@ -47,10 +47,11 @@ class Axes(NamedTuple):
         return 2 * T_DEGREES * e / (T_DEGREES + e**2) ** 2
 
     def corrections(
-        self, y: jax.Array, bumps: jax.Array, spreads: jax.Array, rows: Rows
+        self, y: jax.Array, bumps: jax.Array, heights: jax.Array, rows: Rows
     ) -> jax.Array:
-        """Shape (knots, d, d): how much of even function i to take off entry k of each field."""
+        """Shape (d, d, knots): how much of even function i to take off entry k of each field."""
         e = rows.keep(self.series(y))
-        drift = self.from_series * ((1 / spreads).T @ e)[:, None]
-        drift -= 2 * jnp.einsum("tjk,tji->jki", bumps, bumps @ self.from_series * e[:, None])
-        return self.imposed * drift / (self.rise(y) * e).sum(axis=0)
+        along = (bumps[:, :, None] * self.from_series[:, :, None]).sum(axis=1) * e[:, :, None]
+        drift = self.from_series[:, :, None] * (e.T @ heights)
+        drift -= 2 * (bumps[:, :, None] * along[:, None]).sum(axis=0)
+        return self.imposed * drift / (self.rise(y) * e).sum(axis=0)[:, None]

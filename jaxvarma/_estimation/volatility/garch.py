@@ -67,7 +67,7 @@ class Garch(NamedTuple):
 
     def scale(self, variances: Any) -> Any:
         """s, from h."""
-        return (self.level**2 * variances + self.floor**2) ** 0.5
+        return namespace(variances).sqrt(self.level**2 * variances + self.floor**2)
 
     def scales(self, z: Any, rows: Rows = EVERY_ROW) -> Any:
         """s for each row, shape (N, d)."""
