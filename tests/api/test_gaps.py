@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import jaxvarma as jv
 from jaxvarma._data.observations import observe
@@ -142,3 +143,19 @@ def test_a_window_knows_nothing_of_later_rows(growth):
     data = with_holes(growth, [(10, 0)])
     whole, early = (observe(x, missing="drop") for x in (data, data[:60]))
     assert_array_equal(whole.window(0, 60).x, early.x)
+
+
+def test_a_varma_over_gaps_is_near_the_exact_likelihood():
+    rng = np.random.default_rng(0)
+    shocks = rng.normal(size=400)
+    x = signal.lfilter([1, 0.8], [1, -0.5], shocks)
+    x[:-8][rng.random(392) < 0.1] = np.nan
+    ours = jv.fit(x, (1, 1), "qmle", missing="drop")
+    theirs = sm.tsa.SARIMAX(x, order=(1, 0, 1), trend="c").fit(disp=False)
+    assert ours.nobs >= np.isfinite(x).sum() - 2
+    estimates = [ours.ar.item(), ours.ma.item()]
+    assert (np.abs(estimates - theirs.params[1:3]) < theirs.bse[1:3] / 2).all()
+    same_model = theirs.model.filter([ours.intercept.item(), *estimates, ours.sigma.item()])
+    assert_allclose(ours.forecast(3).values[:, 0], same_model.forecast(3), atol=0.02)
+    with pytest.raises(ValueError, match="missing or excluded"):
+        jv.fit(x, (1, 1), "qmle", missing="drop", exclude=398).forecast(1)

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -76,3 +77,16 @@ def test_fred_md_is_transformed_by_its_own_codes(run, shared_data):
         str(shared_data / "fred-md.csv"), "--columns", "INDPRO,CPIAUCSL,FEDFUNDS", "--codes"
     )
     assert found["codes"] == [5, 6, 2]
+
+
+def test_modelled_volatility_is_written_beside_the_coefficients(run, macro, tmp_path):
+    macro[["gdp", "cpi", "rate"]][-126:].to_csv("macro.csv")
+    flags = ("--log", "gdp,cpi", "--diff", "--volatility", "garch", "--out", "out")
+    found = run("--shrink", "macro.csv", *flags)
+    assert (found["volatility"], len(found["shrinkage"])) == ("garch", 2)
+    written = pd.read_csv(tmp_path / "out/volatility.csv", index_col="date")
+    assert written.shape == (found["nobs"], 3)
+    assert written["cpi"].idxmax()[:4] == "2009"
+    (tmp_path / "out/coefficients.csv").unlink()
+    assert "volatility.csv" in run("macro.csv", *flags)[1]
+    assert not (tmp_path / "out/coefficients.csv").exists()
