@@ -48,12 +48,13 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=500, help="a tenth for the VAR(12)")
     parser.add_argument("--methods", default="qmle,vdw,auto")
     parser.add_argument("--shares", default="0,0.05", help="of rows missing")
+    parser.add_argument("--model", default="", help="only those whose name holds this text")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jv.FitWarning)
     columns = ("Coefficients", "The least", "Forecasts", "RMSE")
     heading("Coverage of 95% intervals", "Model", "Method", "Missing", *columns)
     for name, case in cases(arguments.replications).items():
-        for method in arguments.methods.split(","):
+        for method in arguments.methods.split(",") * (arguments.model in name):
             for share in map(float, arguments.shares.split(",")):
                 row(name, method, f"{share:.0%}", *measure(*case, method, share))
 

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from jaxvarma import __version__
-from jaxvarma._cli import fit, study, values
+from jaxvarma._cli import backtest, doctor, fit, forecast, study, values
 from jaxvarma._cli.cache import mend_cache_faults, use_compilation_cache
 
 _MAY_STAND_ALONE = ("--log", "--diff", "--seasonal", "--shrink")
@@ -46,7 +46,10 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module, purpose in [
         ("fit", fit, "Fit a VARMA model to the series in one or more files."),
+        ("forecast", forecast, "Forecast from a saved fit, on its own data or on newer."),
+        ("backtest", backtest, "Compare past forecasts of several methods with what happened."),
         ("study", study, "Compare estimators in a Monte Carlo study."),
+        ("doctor", doctor, "Show the devices and their back ends, and check each against the CPU."),
     ]:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         module.add_arguments(command)
