@@ -16,7 +16,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxvarma._base.arrays import as_count
 from jaxvarma._base.catalogue import METHODS
 from jaxvarma._estimation.likelihood.rmlts import STARTS, screening_rows
-from jaxvarma._estimation.linear import LARGEST_SMALL_MATRIX
 from jaxvarma._estimation.ranks.adaptive import knot_count
 from jaxvarma._study.experiment import Experiment
 from jaxvarma._study.plan import Fits, Stage
@@ -130,8 +129,7 @@ def _run_stages(experiment: Experiment, indices: Any, call: Callable[..., Any]) 
     done: list[tuple[Fits, Any]] = []
     for stage, (program, shared) in zip(experiment.plan.stages, experiment.plan.calls, strict=True):
         start = None if stage.start is None else done[stage.start][1]
-        may_block = _may_block(experiment, stage)
-        done.append(run(program, may_block, x, start, shared))
+        done.append(run(program, _may_block(stage), x, start, shared))
     return [fits for fits, _ in done]
 
 
@@ -148,13 +146,9 @@ def _map_lanes(
     return mapped(lanes, starts, shared)
 
 
-def _may_block(experiment: Experiment, stage: Stage) -> bool:
-    """False only for a built-in method that has no FFT and factorises only small matrices."""
-    if callable(stage.estimator) or stage.keywords.get("recipe") == "paper":
-        return True
-    exog, d = stage.keywords.get("exog"), experiment.model.ar.shape[-1]
-    parameters = d * (sum(experiment.order) * d + 1 + (0 if exog is None else np.shape(exog)[-1]))
-    return parameters > LARGEST_SMALL_MATRIX
+def _may_block(stage: Stage) -> bool:
+    """The paper's recipe has an FFT. No other built-in method has one, or a batch of LAPACK."""
+    return callable(stage.estimator) or stage.keywords.get("recipe") == "paper"
 
 
 def _bytes_per_lane(experiment: Experiment, stage: Stage) -> int:
