@@ -1,6 +1,8 @@
 """Independent shocks: the error of the impact matrix, its intervals, the warnings and the tests.
 
-python bench/independent_shocks.py [replications]
+python bench/independent_shocks.py [WORD]
+
+With a word, only the rows that hold it.
 """
 
 import sys
@@ -34,7 +36,7 @@ def draw(law: str, random: np.random.Generator, n: int, d: int) -> np.ndarray:
 
 
 def outcome(law: str, impact: np.ndarray, order: int, n: int, seed: int) -> list[float]:
-    """The loss, the share of intervals that cover, both warnings, and the recursive test."""
+    """The loss, the share of intervals that cover, both warnings, and both tests."""
     x = draw(law, np.random.default_rng(seed), n, len(impact)) @ impact.T
     for t in range(1, n * (order > 0)):
         x[t] += designs.banded(len(impact)) @ x[t - 1]
@@ -46,12 +48,14 @@ def outcome(law: str, impact: np.ndarray, order: int, n: int, seed: int) -> list
     warned = [
         any(word in text for text in found.warnings) for word in ("Gaussian", "independent (")
     ]
-    return [(errors**2).sum(), covered.mean(), *warned, found.test_recursive().pvalue < 0.05]
+    zero = found.test_zeros([(0, int(columns[-1]))])
+    rejected = [test.pvalue < 0.05 for test in (zero, found.test_recursive())]
+    return [(errors**2).sum(), covered.mean(), *warned, *rejected]
 
 
-def main(replications: int) -> None:
+def main(word: str, replications: int = 600) -> None:
     warnings.simplefilter("ignore", jv.FitWarning)
-    columns = "Near Gaussian", "Not independent", "Recursive order rejected"
+    columns = "Near Gaussian", "Not independent", "One zero rejected", "Order rejected"
     heading("Independent shocks", "Shocks", "Samples", "Median loss", "95% intervals", *columns)
     large = np.eye(6) + 0.4 * np.eye(6, k=-1)
     cases = {law: (law, IMPACT, 0, 400, replications) for law in LAWS}
@@ -62,10 +66,12 @@ def main(replications: int) -> None:
     for law in LAWS[:2]:
         cases[f"{law}, recursive, after a VAR(12) in 6"] = law, large, 12, 500, replications // 6
     for name, (*design, count) in cases.items():
+        if word not in name:
+            continue
         table = np.array([outcome(*design, seed) for seed in range(count)])
         cover = f"{table[:, 1].mean():.3f} ± {table[:, 1].std() / count**0.5:.3f}"
         row(name, count, np.median(table[:, 0]), cover, *table[:, 2:].mean(axis=0))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 600)
+    main(" ".join(sys.argv[1:]))

@@ -194,12 +194,8 @@ class Structure:
 
     def test_recursive(self, order: triangular.Order = None) -> HypothesisTest:
         """Test that independent shocks are recursive, with the series in this order."""
-        positions = triangular.ordering(order, self.names)
-        null = (
-            f"the impacts are recursive in the order {', '.join(self.names[i] for i in positions)}"
-        )
-        zeros = independent.recursive_zeros(self._scheme, positions)
-        return independent.zeros_test(self._scheme, zeros, null)
+        independent.covariance(self._scheme)
+        return independent.recursive_test(self._fit, triangular.ordering(order, self.names))
 
     def plot_shocks(self) -> "Figure":
         """Draw each shock over time."""

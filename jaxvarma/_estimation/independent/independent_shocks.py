@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_rows, full_precision
 from jaxvarma._estimation.estimate import Status, first_failure, is_fatal
-from jaxvarma._estimation.independent.marginal_score import Learned, learn_score
+from jaxvarma._estimation.independent.marginal_score import learn_scores
 from jaxvarma._estimation.independent.rotation import arrangement, least_gaussian
 from jaxvarma._estimation.linear import inverse, inverse_root, is_positive_definite, pin
 
@@ -113,7 +113,7 @@ def _unmix(z: jax.Array) -> IndependentShocks:
 def _newton_move(e: jax.Array) -> jax.Array:
     """The E of the next impact matrix B (I + E), from each pair's own two equations."""
     n, d = e.shape
-    scores = _learn_scores(e)
+    scores = learn_scores(e)
     slopes, moments = scores.slope.T @ e**2 / n, scores.value.T @ e / n
     determinant = jnp.maximum(slopes * slopes.T - 1, _LEAST_DETERMINANT)
     move = jnp.where(np.eye(d, dtype=bool), 0, (slopes.T * moments - moments.T) / determinant)
@@ -128,7 +128,7 @@ def _influences(e: jax.Array) -> jax.Array:
     Without these two corrections, 95% intervals cover 0.88 under t₅.
     """
     n, d = e.shape
-    scores, linear = jax.linearize(_learn_scores, e)
+    scores, linear = jax.linearize(learn_scores, e)
     identity, mixed = jnp.eye(d, dtype=e.dtype), ~np.eye(d, dtype=bool).ravel()
     bends = jax.lax.map(lambda e_k: linear(jnp.tile(e_k[:, None], d)).value.T @ e / n, e.T)
     optimism = (scores.slope - scores.left_out_slope).mean(axis=0)
@@ -138,7 +138,3 @@ def _influences(e: jax.Array) -> jax.Array:
     moments = (scores.left_out_value[:, :, None] * e[:, None]).reshape(n, -1) * mixed
     mixing = moments @ inverse(pin(slope.reshape(d * d, -1), jnp.asarray(mixed))).T
     return mixing.reshape(n, d, d) + identity * (e[:, None] ** 2 - 1) / 2
-
-
-def _learn_scores(e: jax.Array) -> Learned:
-    return jax.vmap(learn_score, 1, 1)(e)

@@ -36,6 +36,11 @@ class Learned(NamedTuple):
     left_out_slope: jax.Array
 
 
+def learn_scores(e: jax.Array) -> Learned:
+    """For each column of e, shape (n, d)."""
+    return jax.vmap(learn_score, 1, 1)(e)
+
+
 def learn_score(e: jax.Array) -> Learned:
     """For a sample of shape (n,), with mean 0 and variance 1."""
     basis, slopes = jax.jvp(_basis, (e,), (jnp.ones_like(e),))

@@ -9,6 +9,8 @@ from scipy import optimize, special, stats
 
 from jaxvarma._estimation.estimate import Status
 from jaxvarma._estimation.independent.independent_shocks import independent_shocks
+from jaxvarma._estimation.independent.marginal_score import learn_scores
+from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.runtime.compiling import Effort, run_once
 from jaxvarma._fitting.runtime.lanes import map_lanes
@@ -47,7 +49,8 @@ def independent(fit: Fitted) -> Scheme:
         "that it is paired with, largest share of variance on impact first, and raises it."
     )
     repeat = functools.partial(_matched_impacts, found.impact)
-    return Scheme(text, names, found.impact, repeat, (test,), tuple(doubts), found.cov)
+    cov = found.cov * fit.count / fit.df_resid
+    return Scheme(text, names, found.impact, repeat, (test,), tuple(doubts), cov)
 
 
 def independence_test(shocks: np.ndarray) -> HypothesisTest:
@@ -72,12 +75,21 @@ def zeros_test(scheme: Scheme, zeros: np.ndarray, null: str) -> HypothesisTest:
     return _chi_square("Zeros on impact, Wald test", null, statistic, len(tested))
 
 
-def recursive_zeros(scheme: Scheme, positions: list[int]) -> np.ndarray:
-    """The zeros of a recursive order, with the shocks put in the order that suits it best."""
-    d = len(positions)
-    squares = (scheme.impact**2 / np.diag(covariance(scheme)).reshape(d, d))[positions]
-    places = optimize.linear_sum_assignment((squares.cumsum(axis=0) - squares).T)[1]
-    return np.argsort(positions)[:, None] < places
+def recursive_test(fit: Fitted, positions: list[int]) -> HypothesisTest:
+    """The score test that no rotation makes this order's Cholesky shocks more independent.
+
+    It estimates no rotation, so it keeps its size where Wald's test of so many zeros does not.
+    """
+    residuals = fit.residuals[fit.live][:, positions]
+    whitening = inverse_root(np.cov(residuals, rowvar=False, ddof=0))
+    e = (residuals - residuals.mean(axis=0)) @ whitening.T
+    scores = run_once("Learning the scores", learn_scores, e).value
+    scores = scores - e * (scores * e).mean(axis=0)  # Whitening has used up the linear part.
+    i, j = np.triu_indices(len(positions), 1)
+    terms = scores[:, i] * e[:, j] - scores[:, j] * e[:, i]
+    statistic = (terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)).sum()
+    null = f"impacts are recursive in the order {', '.join(fit.data.names[k] for k in positions)}"
+    return _chi_square("Recursive order, score test", null, statistic, len(i))
 
 
 def covariance(scheme: Scheme) -> np.ndarray:
