@@ -83,10 +83,12 @@ def recursive_test(fit: Fitted, positions: list[int]) -> HypothesisTest:
     residuals = fit.residuals[fit.live][:, positions]
     whitening = inverse_root(np.cov(residuals, rowvar=False, ddof=0))
     e = (residuals - residuals.mean(axis=0)) @ whitening.T
-    scores = run_once("Learning the scores", learn_scores, e).value
-    scores = scores - e * (scores * e).mean(axis=0)  # Whitening has used up the linear part.
+    scores = run_once("Learning the scores", learn_scores, e)
+    # Whitening mixes a little of each shock into the later ones. Neither part feels that.
+    early = scores.value - e * (scores.value * e).mean(axis=0)
+    late = scores.value / scores.slope.mean(axis=0) - e
     i, j = np.triu_indices(len(positions), 1)
-    terms = scores[:, i] * e[:, j] - scores[:, j] * e[:, i]
+    terms = early[:, i] * e[:, j] - late[:, j] * e[:, i]
     statistic = (terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)).sum()
     null = f"impacts are recursive in the order {', '.join(fit.data.names[k] for k in positions)}"
     return _chi_square("Recursive order, score test", null, statistic, len(i))
