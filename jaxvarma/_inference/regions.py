@@ -22,8 +22,8 @@ from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
 # One forecast couples so many draws, measures levels on more, and places so many points a lane.
 _COUPLED, _MEASURED, _PLACED = 2000, 5000, 6144
 _TOLERANCE = 1e-3
-# More series leave each grid point fewer neighbours to average over.
-_EPSILON_PER_SQUARED_DIMENSION, _LARGEST_EPSILON = 0.005, 0.2
+# For one, two, three and more series: in more dimensions a coupling fits its draws more easily.
+_EPSILONS = (0.02, 0.02, 0.12, 0.2)
 _ROUNDING = 1e-9
 
 
@@ -47,7 +47,7 @@ def radii_in_lanes(
 ) -> np.ndarray:
     """Shape (count, m). A lane is the draws to couple, and m points to place among them."""
     n, d = lane(0)[0].shape
-    epsilon = min(_EPSILON_PER_SQUARED_DIMENSION * d**2, _LARGEST_EPSILON)
+    epsilon = _EPSILONS[min(d, len(_EPSILONS)) - 1]
     shared = make_grid(n, d), Sinkhorn(epsilon, tolerance=_TOLERANCE)
 
     def lanes(numbers: np.ndarray) -> tuple[np.ndarray, ...]:
