@@ -1,6 +1,7 @@
 """Efficiency and coverage under changing volatility, and what `auto` keeps of adaptive scores."""
 
 import argparse
+import warnings
 
 import accuracy
 import common
@@ -36,6 +37,27 @@ def volatility(replications: int) -> None:
         common.row(label, *cells, ", ".join(str((~f.ok).sum()) for f in fits))
 
 
+def bands(replications: int) -> None:
+    """Bands of orthogonal responses up to horizon 4, and the next period's forecast interval."""
+    common.heading("Coverage of 95% after auto", "Design", "Responses", "Forecast")
+    warnings.simplefilter("ignore")
+    cases = {name: (designs.volatile, name, 1, 1) for name in ("iid-skew", "garch", "sv")}
+    for label, (simulate, design, lags, share) in {
+        **cases,
+        "(6, 12)": (designs.large, 6, 12, 6),
+    }.items():
+        x, shocks, ar = simulate(design, replications // share, 501)
+        impact = np.linalg.cholesky(np.cov(shocks.reshape(-1, len(ar)).T))
+        truth = np.array([np.linalg.matrix_power(ar, h) @ impact for h in range(5)])
+        responses, forecasts = [], []
+        for series in x:
+            fit = jv.fit(series[:-1], lags, "auto", progress=False)
+            band, ahead = fit.irf(4, orthogonal=True), fit.forecast(1)
+            responses.append(((band.lower <= truth) & (truth <= band.upper))[band.stderr > 0])
+            forecasts.append((ahead.lower <= series[-1]) & (series[-1] <= ahead.upper))
+        common.row(label, float(np.mean(responses)), float(np.mean(forecasts)))
+
+
 def paper_laws(replications: int) -> None:
     """The paper's VAR(1) at n = 1000."""
     common.heading("Efficiency on i.i.d. shocks", "Law", "adaptive", "auto", "Share")
@@ -51,7 +73,9 @@ def paper_laws(replications: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=500)
-    count = parser.parse_args().replications
-    volatility(count)
-    paper_laws(count // 4)
+    tables = {"designs": (volatility, 500), "bands": (bands, 200), "laws": (paper_laws, 150)}
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--replications", type=int)
+    arguments = parser.parse_args()
+    table, usual = tables[arguments.table]
+    table(arguments.replications or usual)

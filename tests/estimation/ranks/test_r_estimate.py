@@ -56,12 +56,13 @@ def test_float32_agrees_with_float64(var1, skewed, options, x64):
     assert np.abs(z_scores(single, double.model)).max() < 0.3
 
 
-@pytest.mark.parametrize("score", ["vdw", "adaptive"])
-def test_ranks_beat_the_qmle_under_a_mixture_with_honest_errors(var1, score):
-    study = jv.monte_carlo(jax.random.key(0), var1, "mixture", N, 100, ("qmle", score))
-    errors = {name: theta - var1.theta for name, theta in study.estimates.items()}
-    assert (errors["qmle"] ** 2).mean() > 1.4 * (errors[score] ** 2).mean()
-    assert 0.88 < (np.abs(errors[score]) < 1.96 * study.standard_errors[score]).mean() < 0.99
+@pytest.mark.parametrize(("score", "gain"), [("vdw", 1.8), ("adaptive", 4)])
+def test_ranks_beat_the_qmle_under_a_mixture_with_honest_errors(var1, score, gain):
+    study = jv.monte_carlo(jax.random.key(0), var1, "mixture", N, 400, ("qmle", score))
+    assert study.summary().mse_ratio[score] > gain
+    z = (study.estimates[score] - var1.theta) / study.standard_errors[score]
+    # The Monte Carlo error is about 0.02. Under this law vdw's errors are a little too wide.
+    assert 0.85 < np.sqrt((z**2).mean()) < 1.08
 
 
 @pytest.mark.parametrize(
