@@ -15,7 +15,6 @@ import numpy as np
 
 from jaxvarma._base.arrays import full_precision
 
-LARGEST_SMALL_MATRIX = 64
 _LARGEST_TINY_MATRIX = 12
 
 

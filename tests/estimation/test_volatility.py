@@ -79,7 +79,8 @@ def test_the_gradient_goes_through_the_scale_and_smooth_ranks():
         return jnp.where(found.ok, found.model.ar[0, 0, 0], jnp.nan)
 
     up, down = (coefficient(x + step * direction)[0] for step in (1e-5, -1e-5))
-    assert (coefficient(x)[1] * direction).sum() == pytest.approx((up - down) / 2e-5, rel=1e-3)
+    np.testing.assert_allclose((coefficient(x)[1] * direction).sum(), (up - down) / 2e-5, rtol=1e-3)
+    assert np.isfinite(up)
 
 
 @pytest.mark.parametrize(
