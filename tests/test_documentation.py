@@ -30,7 +30,10 @@ def run(folder, *arguments, optimise=False):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)
 def test_a_page_runs(page, tmp_path):
-    assert run(tmp_path, "-c", code_of(page), optimise=page.name == "README.md").strip()
+    is_readme = page.name == "README.md"
+    printed = run(tmp_path, "-c", code_of(page), optimise=is_readme)
+    assert printed.strip()
+    assert not (is_readme and "Warning" in printed), "The first example must fit cleanly."
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
