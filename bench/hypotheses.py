@@ -41,7 +41,7 @@ def rejections(
 
 def sizes(replications: int, methods: list[str]) -> None:
     heading("True models, t₅ shocks, n = 500", "d, p", "method", *TESTS)
-    for d, p in ((2, 1), (6, 2), (6, 12)):
+    for d, p in ((6, 12), (6, 2), (2, 1)):
         batch = designs.large(d, replications).x
         for method in methods:
             row(f"{d}, {p}", method, *rejections(batch, TESTS.values(), p, method))
