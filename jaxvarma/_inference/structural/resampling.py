@@ -4,11 +4,11 @@ import dataclasses
 import functools
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from jaxvarma._base.arguments import check_count
 
-_FEWEST_BLOCKS = 10
+_FEWEST_BLOCKS, _FEWEST_EFFECTIVE_BLOCKS = 10, 7
 _PERSISTENCES = (0.5, 0.8, 0.9, 0.94, 0.96, 0.97, 0.98, 0.99)
 _REACTIONS = (0.02, 0.05, 0.08, 0.12, 0.16, 0.22, 0.3)
 # The gain in log-likelihood from which volatility counts as clustered.
@@ -55,9 +55,14 @@ class Blocks:
         """The share of draws to leave on each side of a 1 - alpha band.
 
         The spread of a few blocks is itself uncertain, and a little small. So the normal quantile
-        is stretched to Student's, with the degrees of freedom of Bartlett's window.
+        is stretched to Student's, with the degrees of freedom of Bartlett's window. When
+        volatility clusters, the wild blocks make most of that spread, and count for fewer.
         """
         share = self.length / len(self.residuals)
+        if self._implied.any():
+            weights = self._block_squares**2
+            inequality = ((weights**2).mean(axis=0) / weights.mean(axis=0) ** 2).mean()
+            share = max(share, min(share * inequality, 1 / _FEWEST_EFFECTIVE_BLOCKS))
         return float(special.ndtr(special.stdtrit(1.5 / share, alpha / 2) / (1 - share) ** 0.5))
 
     @functools.cached_property
@@ -67,11 +72,17 @@ class Blocks:
         Volatility outlasts a block, so the variances of draws differ far less than those of
         samples do. This restores the spread that a GARCH model implies.
         """
-        n, excess = len(self.residuals), self._squares - 1
-        sums = np.vstack([excess[:1] * 0, excess, excess[: self.length]]).cumsum(axis=0)
-        seen = ((sums[self.length :][:n] - sums[:n]) ** 2).mean(axis=0) / (self.length * n)
-        implied = np.minimum(np.log1p(_variance_of_mean_square(self._squares)), _MOST_SPREAD**2)
-        return np.clip(implied / np.maximum(seen, 1e-12), 1, _MOST_STRETCH**2) ** 0.5
+        seen = self._block_squares.var(axis=0) * self.length / len(self.residuals)
+        return np.clip(self._implied / np.maximum(seen, 1e-12), 1, _MOST_STRETCH**2) ** 0.5
+
+    @functools.cached_property
+    def _implied(self) -> np.ndarray:
+        """The variance of each series' log variance over samples; 0 without clustering."""
+        return np.minimum(np.log1p(_variance_of_mean_square(self._squares)), _MOST_SPREAD**2)
+
+    @functools.cached_property
+    def _block_squares(self) -> np.ndarray:
+        return ndimage.uniform_filter1d(self._squares, self.length, axis=0, mode="wrap")
 
     @functools.cached_property
     def _squares(self) -> np.ndarray:
