@@ -1,6 +1,6 @@
 """Structural shocks beside published figures; and with --speed, bootstrap bands beside a peer's.
 
-python bench/structural_published.py FOLDER [--speed]
+python bench/structural_published.py FOLDER [--speed [METHOD]]
 
 FOLDER holds the data sets that tests/fixtures/SOURCES.md lists.
 """
@@ -64,10 +64,10 @@ def published(folder: Path) -> None:
     )
 
 
-def clock(label: str, draws: int, call: Callable[[], object], repeats: int = 3) -> None:
-    """The best of some calls, after one that compiles."""
+def clock(label: str, draws: int, call: Callable[[], object]) -> None:
+    """The best of three calls, after one that compiles."""
     times = []
-    for _ in range(1 + repeats):
+    for _ in range(4):
         wall, cpu = time.perf_counter(), time.process_time()
         call()
         times.append((time.perf_counter() - wall, time.process_time() - cpu))
@@ -80,23 +80,13 @@ def speed(folder: Path, method: str, draws: int) -> None:
     columns = "First call, s", "Seconds", "CPU seconds", "Peak so far, MB"
     heading("Bands to horizon 48 on Uhlig's VAR(12)", "Method", "Draws", *columns)
     data, seeds = jv.read(folder / "uhlig.csv"), itertools.count()
+    if method != "qmle":  # A thousand draws would take too long, so time the refit that each is.
+        clock(f"{method}, one fit", 1, lambda: jv.fit(data, 12, method, cov="iid", progress=False))
+        return
     shocks = jv.fit(data, 12, method, progress=False).identify("recursive")
-    repeats = 3 if method == "qmle" else 1
-    clock(
-        method,
-        draws,
-        lambda: shocks.irf(48, draws=draws, seed=next(seeds), progress=False),
-        repeats,
-    )
-    for correct in (False, True) * (method == "qmle"):
-        options = {"method": "bootstrap", "n_boot": draws, "bias_correct": correct}
-        label = "tsecon" + ", correcting the bias" * correct
-        clock(
-            label,
-            draws,
-            lambda o=options: tsecon.var_irf_bands(data.to_numpy(), 12, 48, **o),
-            1 if correct else 3,
-        )
+    clock(method, draws, lambda: shocks.irf(48, draws=draws, seed=next(seeds), progress=False))
+    options = {"method": "bootstrap", "n_boot": draws}
+    clock("tsecon", draws, lambda: tsecon.var_irf_bands(data.to_numpy(), 12, 48, **options))
 
 
 if __name__ == "__main__":

@@ -11,11 +11,11 @@ from jaxvarma._inference.structural.resampling import Blocks
 
 @pytest.fixture(scope="module")
 def awkward(gdp, regressors, quiet_fit):
-    """A VARMA with a mask, a regressor, a gap, and series differenced unequally."""
+    """A VARMA with a mask, a regressor, and series differenced unequally."""
     mask = np.ones((2, 2, 2), bool)
     mask[:, 0, 1] = False
     data = np.log(gdp[["uk", "us"]]).iloc[1:].assign(us=lambda x: x.us.diff().fillna(0))
-    options = {"diff": ["uk"], "exog": regressors["oil"], "exclude": ("1995-01", "1995-07")}
+    options = {"diff": ["uk"], "exog": regressors["oil"]}
     return quiet_fit(data, (1, 1), "qmle", mask=mask, **options)
 
 
@@ -40,12 +40,11 @@ def test_the_draws_are_centred_on_the_estimate_less_its_bias(quiet_fit):
 
 
 @pytest.mark.filterwarnings("ignore::jaxvarma.FitWarning")
-def test_a_varma_keeps_its_mask_and_gap(awkward):
+def test_a_varma_keeps_its_mask(awkward):
     found = awkward.identify("recursive")
     band = found.irf(4, draws=40)
     np.testing.assert_allclose(band.upper[:, 0, 1], 0, atol=1e-14)
     assert band.failed < 4 and (band.upper > band.lower)[:, 1].all()
-    assert found.shocks.loc["1995-01":"1995-07"].isna().all(axis=None)
     np.testing.assert_allclose(band.values, awkward.irf(4, orthogonal=True).values, atol=1e-12)
     levels = found.irf(4, levels=True, draws=40).values
     np.testing.assert_allclose(levels[:, 0], band.values[:, 0].cumsum(axis=0))
@@ -57,7 +56,18 @@ def test_history_is_the_shocks_run_through_their_responses(awkward):
     history, shocks = found.history(), found.shocks.fillna(0).to_numpy()
     responses = found.irf(len(shocks) - 1, draws=0).values
     np.testing.assert_allclose(history.values[-1], (responses * shocks[::-1, None]).sum(axis=0))
-    assert np.isnan(history.baseline[history.index == "1995-04-01"]).all()
+
+
+def test_excluded_rows_reach_no_shock_history_or_draw(growth, quiet_fit):
+    spoiled = growth.copy()
+    spoiled.loc["1995"] = 1e6
+    clean, found = (
+        quiet_fit(data, 2, "qmle", exclude=("1995-01", "1995-12")).identify("recursive")
+        for data in (growth, spoiled)
+    )
+    np.testing.assert_allclose(found.irf(3, draws=40).upper, clean.irf(3, draws=40).upper)
+    assert found.shocks.isna().all(axis=1).sum() == 4 + 2
+    assert np.isnan(found.history().baseline).all(axis=1).sum() == 4
 
 
 def test_the_baseline_of_all_shocks_is_the_path_without_any(var, growth):
