@@ -22,7 +22,7 @@ from jaxvarma._inference.hypotheses import (
 # A test of q restrictions is large unless there are this many residuals for each entry of their
 # covariance.
 _ROWS_PER_ENTRY = 10
-_REFITS: weakref.WeakKeyDictionary[Fitted, Fitted] = weakref.WeakKeyDictionary()
+_REFITS: weakref.WeakKeyDictionary[Fitted, dict[bool, Fitted]] = weakref.WeakKeyDictionary()
 
 
 def causality(
@@ -44,8 +44,14 @@ def causality(
     null = f"{', '.join(names[causes])} {verb} not Granger-cause {', '.join(names[effects])}"
     tested = np.flatnonzero((fit.mask & effects[:, None] & causes).mT)
     count, name = len(tested), "Granger causality" + " before shrinkage" * fit.shrunk
-    fit = _unshrunk(fit)
-    if kind == "adjusted" and _ROWS_PER_ENTRY * count**2 > fit.count:
+    large = kind == "adjusted" and _ROWS_PER_ENTRY * count**2 > fit.count
+    if large and not (fit.method.gaussian or fit.method.ranks):
+        # Weights that follow the residuals overfit a large model, and understate its errors.
+        fit, name = _refit(fit, by_ranks=True), f"{name} (refitted by vdw)"
+    elif fit.shrunk:
+        # A prior pulls the estimate toward the hypothesis, so posterior errors give no test.
+        fit = _refit(fit, by_ranks=False)
+    if large:
         return chi_square_test(f"{name}, adjusted Wald test", null, _adjusted(fit, tested), count)
     statistic = _wald(fit, fit.cov, tested)[0]
     if kind != "f":
@@ -55,15 +61,18 @@ def causality(
     return HypothesisTest(f"{name}, F test", null, statistic, df, pvalue)
 
 
-def _unshrunk(fit: Fitted) -> Fitted:
-    """A prior pulls the estimate toward the hypothesis, so posterior errors give no test."""
-    if fit.shrunk and fit not in _REFITS:
-        request = Request.of(fit)
-        request = Request(request.method, request.options | {"shrink": False})
-        _REFITS[fit] = estimate(
-            pose(fit.data, fit.order, fit.has_intercept, fit.mask), request, True
-        )
-    return _REFITS.get(fit, fit)
+def _refit(fit: Fitted, by_ranks: bool) -> Fitted:
+    """The model without any shrinkage, kept for the fit's next test."""
+    refits = _REFITS.setdefault(fit, {})
+    if by_ranks not in refits:
+        own = Request.of(fit)
+        request = Request(own.method, own.options | {"shrink": False})
+        if by_ranks:
+            cov = "robust" if fit.robust else "auto"
+            request = Request("vdw", {"volatility": own.options["volatility"], "cov": cov})
+        problem = pose(fit.data, fit.order, fit.has_intercept, fit.mask)
+        refits[by_ranks] = estimate(problem, request, show_progress=True)
+    return refits[by_ranks]
 
 
 def _adjusted(fit: Fitted, tested: np.ndarray) -> float:

@@ -111,3 +111,11 @@ def test_a_singular_sandwich_is_adjusted_or_refused():
     assert fit.test_causality([0, 1, 2]).pvalue > 0.001
     with pytest.raises(ValueError, match=r"108 coefficients .* kind='adjusted'"):
         fit.test_causality([0, 1, 2], kind="wald")
+
+
+def test_a_large_test_after_reweighting_is_made_by_ranks(growth, rank_var):
+    fit = jv.fit(growth, 2, "t")
+    found = fit.test_causality("uk")
+    assert "refitted by vdw" in found.name
+    assert found.pvalue == pytest.approx(rank_var.test_causality("uk").pvalue)
+    assert "refitted" not in fit.test_causality("uk", "us").name
