@@ -1,4 +1,5 @@
 import ast
+import importlib
 import re
 import subprocess
 import sys
@@ -24,9 +25,7 @@ def test_type_checkers_see_the_same_names_as_programs():
     declared = {alias.asname: node.module for node in imports for alias in node.names}
     assert set(declared) == set(jv.__all__)
     for name, module in declared.items():
-        assert getattr(jv, name).__module__.startswith(
-            "jaxvarma" if name == "Results" else f"jaxvarma.{module}"
-        )
+        assert getattr(jv, name) is getattr(importlib.import_module(f"jaxvarma.{module}"), name)
 
 
 def test_importing_changes_no_jax_setting_and_leaves_ott_alone():
