@@ -20,7 +20,7 @@ def test_lanes_come_back_in_order_and_in_float64(monkeypatch, cpu, count):
     def make(numbers):
         return {"right": rights[numbers], "number": numbers}
 
-    found = lanes.map_lanes("Solving", solve, matrix, make, count, lane_bytes=2**29, power=2)
+    found = lanes.map_lanes("Solving", solve, matrix, make, count, lane_bytes=2**28, power=2)
     np.testing.assert_array_equal(found["number"], np.arange(count))
     np.testing.assert_allclose(found["x"], np.linalg.solve(matrix, rights.T).T ** 2, rtol=1e-10)
 

@@ -96,7 +96,8 @@ def _shape_work(count: int, lane_bytes: int, in_turn: bool) -> tuple[int, int]:
     if not in_turn:
         return max(1, min(count, _ACCELERATOR_LANES, _ACCELERATOR_BYTES // lane_bytes)), 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _CPU_LANES, max(1, min(cores or 1, _CPU_BYTES // lane_bytes))
+    # One more than the cores, so that none idles while a finished chunk is replaced.
+    return _CPU_LANES, max(1, min((cores or 1) + 1, _CPU_BYTES // lane_bytes))
 
 
 def _may_block(compiled: jax.stages.Compiled) -> bool:
