@@ -77,7 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=["iid", "garch"], help="or large: (6, 12)")
     parser.add_argument("--replications", type=int, default=400)
-    parser.add_argument("--draws", type=int, default=199)
+    parser.add_argument("--draws", type=int, default=99)
     parser.add_argument("--method", default="qmle")
     parser.add_argument("--shrink", action="store_true")
     arguments = parser.parse_args()
