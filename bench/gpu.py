@@ -140,7 +140,7 @@ def print_kernel() -> None:
     heading("The kernel", "n", "d", *columns, "Barriers, cold", "Barriers, warm", "Certified")
     with tempfile.TemporaryDirectory() as folder:
         variants, library = registers_and_spills(folder), emulate(folder)
-    for n, d, lanes in [(300, 2, 64), (300, 6, 64), (1000, 2, 16), (2100, 2, 1)]:
+    for n, d, lanes in [(300, 2, 64), (300, 6, 64), (1000, 2, 16)]:
         threads, tallies = library.jaxvarma_cuda_block_threads(n), 48
         whole = tallies + library.jaxvarma_cuda_lane_bytes(n, d)
         fits = whole <= A100["shared_memory_per_block_optin"]

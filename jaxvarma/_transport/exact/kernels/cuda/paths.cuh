@@ -2,7 +2,7 @@
 //
 // Each matched row holds a column of greatest gain, which is in `best`. A step from a row to a
 // column is as long as the gain that it gives up. A column's `label` is its distance from the
-// unmatched rows and its `link` the row before it; a row's `level` is its distance when last listed.
+// unmatched rows and its `link` the row before it; a row's `level` is its distance when listed.
 #pragma once
 
 #include "market.cuh"
