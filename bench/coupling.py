@@ -1,13 +1,15 @@
-"""Time and memory of the exact coupling, side by side with SciPy and POT.
+"""Time and memory of the exact coupling, side by side with SciPy, lapjv and POT.
 
 Each figure is a median over data sets, in wall time, once compiled. Ours is a whole call of
 `jv.couple`. The peers get the points centred and scaled to the grid, which helps them, and
-their cost matrix for free. At size --n, every answer is checked against theirs.
+their cost matrix for free. When ours starts warm, so do they: their costs are reduced by the same
+potential. At size --n, every answer is checked against theirs.
 """
 
 import argparse
 import functools
 import multiprocessing
+import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
@@ -52,33 +54,52 @@ def scaled_costs(z: Points, grid: jv.Grid) -> Points:
     return cdist(z * np.sqrt((points**2).sum() / (z**2).sum()), points, "sqeuclidean")
 
 
+def reduced_costs(z: Points, grid: jv.Grid, hint: jv.Coupling) -> Points:
+    """Costs in the units of the hint's potential, less that potential and each row's least."""
+    z = z - np.median(z, axis=0)
+    bound = 6 * np.median(np.abs(z).max(axis=1))  # The clipped means of kernels/cpu/cloud.cc.
+    z -= (z * (bound / np.maximum(np.linalg.norm(z, axis=1), bound))[:, None]).mean(axis=0)
+    z /= 2 * np.minimum(np.linalg.norm(z, axis=1), bound).mean()
+    costs = np.asarray(hint._warm.potential) - z @ np.asarray(grid.points).T
+    return costs - costs.min(axis=1, keepdims=True)
+
+
 def peers() -> dict[str, Callable[[Points], Any]]:
-    """Each maps costs to its own form of the answer: a pair of indices, or a plan."""
-    import ot  # Imported late, to keep it out of the memory figures.
+    """Each maps costs to the column of each row."""
+    import lap  # Imported late, to keep them out of the memory figures.
+    import ot
 
-    def emd(costs: Points) -> Points:
-        return ot.emd(np.ones(len(costs)), np.ones(len(costs)), costs, numItermax=10**9)
+    def emd(costs: Points) -> Any:
+        ones = np.ones(len(costs))
+        return ot.emd(ones, ones, costs, numItermax=10**9).argmax(axis=1)
 
-    return {"SciPy": linear_sum_assignment, "POT": emd}
-
-
-def peer_times(z: Points, grid: jv.Grid, index: jax.Array) -> tuple[float, float]:
-    """SciPy's and POT's times, after checking that `index` costs what their optima do."""
-    costs, rows = scaled_costs(z, grid), np.arange(len(z))
-    (scipy_time, (_, by_scipy)), (pot_time, plan) = (timed(f, costs) for f in peers().values())
-    totals = [costs[rows, found].sum() for found in (index, by_scipy, plan.argmax(axis=1))]
-    np.testing.assert_allclose(totals[1:], totals[0], rtol=1e-10)
-    return scipy_time, pot_time
+    return {
+        "SciPy": lambda costs: linear_sum_assignment(costs)[1],
+        "lapjv": lambda costs: lap.lapjv(costs)[1],
+        "POT": emd,
+    }
 
 
-def compare(law: str, n: int, d: int, seed: int, fit: bool) -> list[float]:
-    """The times of SciPy, POT, a cold coupling, a warm one and a fit; NaN where skipped."""
+def peer_times(costs: Points, index: jax.Array) -> list[float]:
+    """Each peer's time, after checking that `index` costs what its optimum does."""
+    times, rows = [], np.arange(len(costs))
+    for solve in peers().values():
+        milliseconds, found = timed(solve, costs)
+        np.testing.assert_allclose(costs[rows, found].sum(), costs[rows, index].sum(), rtol=1e-9)
+        times.append(milliseconds)
+    return times
+
+
+def compare(law: str, n: int, d: int, seed: int, fit: bool) -> list[list[float]]:
+    """For a cold start and a warm one: the peers' times, ours, and a fit's, which may be NaN."""
     z, grid = draw(law, n, d, seed), jv.make_grid(n, d)
-    cold, coupling = ours(jv.couple, z, grid)
+    cold, first = ours(jv.couple, z, grid)
     moved = z + MOVE * z.std(axis=0) * np.random.default_rng([seed, 1]).normal(size=z.shape)
-    warm, _ = ours(jv.couple, moved, grid, jv.Exact(), coupling)
-    theirs = peer_times(z, grid, coupling.index)
-    return [*theirs, cold, warm, fit_time(z) if fit else np.nan]
+    warm, second = ours(jv.couple, moved, grid, jv.Exact(), first)
+    return [
+        [*peer_times(scaled_costs(z, grid), first.index), cold, fit_time(z) if fit else np.nan],
+        [*peer_times(reduced_costs(moved, grid, first), second.index), warm, np.nan],
+    ]
 
 
 def at_scale(law: str, smaller: int, n: int, fit: bool) -> list[float]:
@@ -129,15 +150,32 @@ def print_large(n: int, seconds: float) -> None:
 
 
 def print_comparison(n: int, d: int, data_sets: int, fit: bool) -> None:
-    columns = ["SciPy, ms", "POT, ms", "Cold, ms", "Warm, ms", "Cold speed-up", "Warm speed-up"]
-    columns += ["VAR(1) R-fit, ms", "Fit / faster peer"] * fit
-    heading(f"n = {n:,}, d = {d}", "Points", *columns)
+    columns = [f"{name}, ms" for name in [*peers(), "jaxvarma"]] + ["Speed-up"]
+    heading(f"n = {n:,}, d = {d}", "Points", "Start", *columns, *["VAR(1) R-fit, ms"] * fit)
     for law in LAWS:
-        times = [compare(law, n, d, seed, fit) for seed in range(data_sets)]
-        scipy, pot, cold, warm, whole = np.median(times, axis=0)
-        peer = min(scipy, pot)
-        cells = [scipy, pot, cold, warm, peer / cold, peer / warm] + [whole, whole / peer] * fit
-        row(law, *cells)
+        times = np.median([compare(law, n, d, seed, fit) for seed in range(data_sets)], axis=0)
+        for start, (*theirs, own, whole) in zip(("cold", "warm"), times, strict=True):
+            row(law, start, *theirs, own, min(theirs) / own, *[whole] * fit)
+
+
+def print_million() -> None:
+    columns = "n = 100,000, s", "n = 1,000,000, s", "Ratio", "Cores at work", "Peak MB"
+    heading("Cold couplings of a banana-shaped law", *columns)
+    small, large = (in_fresh_process(couple_banana, n) for n in (10**5, 10**6))
+    row(small[0], large[0], large[0] / small[0], *large[1:])
+
+
+def couple_banana(n: int) -> tuple[float, float, float]:
+    """Seconds, processor time over wall time, and peak memory."""
+    z, grid = np.random.default_rng(0).normal(size=(n, 2)), jv.make_grid(n, 2)
+    z[:, 1] += 0.7 * (z[:, 0] ** 2 - 1)
+    jax.block_until_ready(jv.couple(np.nan * z, grid))  # Compiles, and fails at once.
+    started = time.process_time()
+    milliseconds, found = timed(jv.couple, z, grid)
+    if not found.ok:
+        raise SystemExit("jaxvarma reported a failure.")
+    seconds = milliseconds / 1000
+    return seconds, (time.process_time() - started) / seconds, peak_megabytes()
 
 
 def main() -> None:
@@ -150,10 +188,13 @@ def main() -> None:
     add("--huge", type=int, default=100_000, help="the size for jaxvarma alone; 0 skips it")
     add("--peer-seconds", type=float, default=15, help="when a peer is stopped, at size --large")
     add("--skip-fits", action="store_true", help="time couplings only")
+    add("--million", action="store_true", help="time only a million points, against 100,000")
     options = parser.parse_args()
     fits = not options.skip_fits
 
     print("Back end:", "the C++ kernel" if kernel.available() else "JAX alone")
+    if options.million:
+        return print_million()
     # First, because a new process inherits its parent's peak memory.
     if options.huge:
         print_scale(options.large or options.n, options.huge, fits)

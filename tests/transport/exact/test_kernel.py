@@ -72,6 +72,14 @@ def test_no_exchange_improves_a_coupling_too_large_for_scipy():
         np.testing.assert_array_equal(scipy_index(z[near], matched[near]), np.arange(len(near)))
 
 
+def test_a_second_thread_changes_no_bit():
+    z, grid = normal(20_000, 2), jv.make_grid(20_000, 2)
+    alone = assign(z, grid)  # The lanes of a batch have one thread each.
+    in_batch = jax.vmap(lambda z: assign(z, grid))(np.stack([z, z]))
+    assert alone.ok
+    jax.tree.map(lambda one, both: np.testing.assert_array_equal(one, both[1]), alone, in_batch)
+
+
 def test_an_outlier_costs_the_other_points_no_digits():
     z = normal(N, 2)
     z[7] = 1e12, 3e11

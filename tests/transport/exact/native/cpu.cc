@@ -1,13 +1,22 @@
 // The properties of the CPU kernel.
 #include <thread>
 
+#include "halves.h"
 #include "interruption.h"
 #include "properties.h"
 
 namespace properties {
 
+#ifdef THREADED  // Threads start slowly under a sanitizer, so only a few cases get a second.
+constexpr bool kThreaded = true;
+#else
+constexpr bool kThreaded = false;
+#endif
+
 template <typename Real>
 bool Couple(const jaxvarma::Task<Real>& task) {
+  // The float32 runs take turns on one thread, so comparing them checks that this changes nothing.
+  const jaxvarma::SpareCore spare(kThreaded && sizeof(Real) == 8);
   return jaxvarma::Couple(task).ok;
 }
 
@@ -40,14 +49,15 @@ int main(int argc, char** argv) {
   std::mt19937 sizes(0);
   int seed = 0;
   for (int round = 0; round < rounds; ++round) {
-    for (int k = 0; k < 4 * kLaws * kHints; ++k) {
+    for (int k = 0; k < (kThreaded ? 0 : 4 * kLaws * kHints); ++k) {
       const int n = 1 + sizes() % (k % 3 ? 40 : 200);
       Case(seed++, n, 1 + sizes() % 8).Run();
     }
     // Large enough for a tree, and then for a second tier and reverse bids.
-    for (int k = 0; k < 2 * kLaws; ++k) Case(seed++, 315 + sizes() % 100, 2).Run();
-    for (int k = 0; k < kLaws; ++k) CpuCase(seed++, 330, 2).RunInterrupted();
+    for (int k = 0; k < (kThreaded ? 1 : 2) * kLaws; ++k) Case(seed++, 315 + sizes() % 100, 2).Run();
+    for (int k = 0; k < (kThreaded ? 3 : kLaws); ++k) CpuCase(seed++, 370, 2).RunInterrupted();
     for (const Law law : {kCauchy, kOutliers, kSphere}) {
+      if (kThreaded && law != kCauchy) continue;
       while (seed % kLaws != law) ++seed;
       Case(seed++, 2001 + sizes() % 100, law == kSphere ? 3 : 2).Run();
     }

@@ -9,6 +9,11 @@ namespace {
 
 constexpr double kExcused = 2;        // A row's discontent that is let pass, in epsilons.
 constexpr double kTrustedWidths = 2;  // More lets rows outbid each other inside stale lists.
+constexpr int kCachedRows = 4000;
+constexpr int kMostCells = 32;
+constexpr size_t kFewBidders = 5;  // Fewer do not repay starting a thread.
+constexpr int kBidsPerBidder = 200;  // In a round of two threads, which ends with the slower.
+constexpr int kFewestReflected = 4;
 
 struct BestTwo {
   double best, second;
@@ -40,9 +45,9 @@ JAXVARMA_INLINE BestTwo FindBestTwo(const Shortlist& list, const double* price) 
 }
 
 // Gives `to`, in which rows and columns have changed places, the same matches and dual solution.
-void Mirror(const Market& from, Market& to) {
-  to.row_of = from.column_of;
-  to.column_of = from.row_of;
+void Reflect(const Market& from, Market& to) {
+  std::copy_n(from.column_of, from.n, to.row_of);
+  std::copy_n(from.row_of, from.n, to.column_of);
   for (int row = 0; row < from.n; ++row) {
     const int own = from.column_of[row];
     const double cost = own == kNobody ? from.LeastListedCost(row) : from.Cost(row, own);
@@ -50,37 +55,72 @@ void Mirror(const Market& from, Market& to) {
   }
 }
 
-}  // namespace
-
-void Release(Market& market, double epsilon, Lists lists) {
-  if (lists == Lists::kChecked) market.tree.Refit();
-  for (int row = 0; row < market.n; ++row) {
-    const int column = market.column_of[row];
-    if (column == kNobody) continue;
-    const double excused = market.Cost(row, column) - kExcused * epsilon;
-    if (lists == Lists::kChecked && market.lists[row].horizon < excused) market.Relist(row);
-    if (market.LeastListedCost(row) >= excused) continue;
-    market.row_of[column] = market.column_of[row] = kNobody;
-  }
+// A column lists the rows that list it, which is far cheaper than a search. An overpriced column
+// has too few, and searches when it bids.
+void ReflectLists(const Market& from, Market& to) {
+  std::vector<unsigned char> counts(to.n);
+  InHalves(to.n, [&](int half) {
+    const int first = half * (to.n / 2), last = half ? to.n : to.n / 2;
+    std::fill(to.lists + first, to.lists + last, Shortlist::Empty(to.n));
+    for (int row = 0; row < from.n; ++row) {
+      const Shortlist& source = from.lists[row];
+      for (int slot = 0; slot < kSlots; ++slot) {
+        const int column = source.column[slot];
+        if (column < first || column >= last) continue;
+        Shortlist& list = to.lists[column];
+        const double cost = to.price[row] - source.gain[slot];
+        int at = counts[column];
+        if (at < kSlots) {
+          ++counts[column];
+        } else {
+          double dearest = cost;
+          for (int k = 0; k < kSlots; ++k) {
+            const double other = to.price[list.column[k]] - list.gain[k];
+            if (other > dearest) dearest = other, at = k;
+          }
+          if (at == kSlots) continue;
+        }
+        list.column[at] = row, list.gain[at] = source.gain[slot];
+      }
+    }
+    for (int column = first; column < last; ++column) {
+      if (counts[column] < kFewestReflected) continue;
+      Shortlist& list = to.lists[column];
+      for (int k = 0; k < counts[column]; ++k) {
+        list.horizon = std::max(list.horizon, to.price[list.column[k]] - list.gain[k]);
+      }
+      list.width = list.horizon - to.LeastListedCost(column);
+    }
+  });
 }
 
-bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row) {
-  const int n = market.n;
-  const double* price = market.price;
-  int *row_of = market.row_of.data(), *column_of = market.column_of.data();
-  std::vector<int> bidders;
-  bidders.reserve(n);
-  for (int row = 0; row < n; ++row) {
-    if (column_of[row] == kNobody) bidders.push_back(row);
+// The columns, cut into cells that two threads own like the squares of a chessboard.
+struct Board {
+  int shift = 0;
+
+  explicit Board(int n) {
+    while (n >> shift > kMostCells) ++shift;
   }
+  int Owner(int column) const { return __builtin_parity(column >> shift); }
+};
+
+// Lets `bidders` bid, and those whom they outbid, until about `budget` bids are made, and leaves
+// the unmatched in it. A row that `hand_over(row, column)` takes away makes no bid.
+template <typename HandOver>
+void RunBids(Market& market, std::vector<int>& bidders, double epsilon, Lists lists, int64_t budget,
+             HandOver hand_over) {
+  const double* price = market.price;
+  int* row_of = market.row_of;
   const double widths = lists == Lists::kTrusted ? kTrustedWidths : 0;
+  const bool beyond_cache = market.n > kCachedRows;
   int count = static_cast<int>(bidders.size());
   int64_t bids = 0;
-  while (count > 0 && bids < int64_t{bids_per_row} * n) {
+  while (count > 0 && bids < budget) {
     StopIfInterrupted();
     int outbid = 0;
     for (int b = 0; b < count; ++b) {
       const int row = bidders[b];
+      if (beyond_cache && b + 4 < count) market.Prefetch(bidders[b + 4]);
       const Shortlist& list = market.lists[row];
       auto reach = [&] { return list.horizon + widths * list.width + kExcused * epsilon; };
       BestTwo found = FindBestTwo(list, price);
@@ -88,7 +128,8 @@ bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row) {
         market.Relist(row);
         found = FindBestTwo(list, price);
       }
-      if (found.column == n) throw std::overflow_error("a row has no column to bid for");
+      if (found.column == market.n) throw std::overflow_error("a row has no column to bid for");
+      if (hand_over(row, found.column)) continue;
       // Adding epsilon to every bid, as is usual, would overprice columns and cost far more bids.
       const double rise = std::max(std::min(found.second, reach()) - found.best, epsilon);
       market.tree.SetPrice(found.column, price[found.column] + rise);
@@ -100,22 +141,91 @@ bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row) {
     bids += count;
     count = outbid;
   }
-  std::fill_n(column_of, n, kNobody);
-  for (int column = 0; column < n; ++column) {
-    if (row_of[column] != kNobody) column_of[row_of[column]] = column;
-  }
+  bidders.resize(count);
   market.steps += bids;
-  return count == 0;
+}
+
+// Each half sells its own cells, and sees the other's prices as the last round left them. Those
+// are too low, if anything, which only makes a bid cautious. Returns the rest of the budget.
+int64_t BidInHalves(Market& market, std::vector<int>& bidders, double epsilon, Lists lists,
+                    int64_t budget) {
+  const Board board(market.n);
+  Market& twin = market.Twin();
+  std::vector<int> waiting[2];
+  for (const int row : bidders) waiting[board.Owner(row)].push_back(row);
+  while (budget > 0) {
+    const size_t count = waiting[0].size() + waiting[1].size();
+    if (count < kFewBidders) break;
+    const int64_t before = market.steps;
+    const auto round = std::min<int64_t>(market.n / 2, kBidsPerBidder * count);
+    std::vector<int> leaving[2], sold[2];
+    market.WithTwin(twin, [&](Market& own, int half) {
+      // Its own, until the end: vectors side by side would share a line of the cache.
+      std::vector<int> rows, columns;
+      RunBids(own, waiting[half], epsilon, lists, round, [&](int row, int column) {
+        const bool foreign = board.Owner(column) != half;
+        foreign ? rows.push_back(row) : columns.push_back(column);
+        return foreign;
+      });
+      leaving[half] = std::move(rows), sold[half] = std::move(columns);
+    });
+    for (const int half : {0, 1}) {
+      Market &seller = half ? twin : market, &other = half ? market : twin;
+      for (const int column : sold[half]) other.tree.SetPrice(column, seller.price[column]);
+      waiting[!half].insert(waiting[!half].end(), leaving[half].begin(), leaving[half].end());
+    }
+    budget -= market.steps - before;
+  }
+  bidders = waiting[0];
+  bidders.insert(bidders.end(), waiting[1].begin(), waiting[1].end());
+  return budget;
+}
+
+}  // namespace
+
+void Release(Market& whole, double epsilon, Lists lists) {
+  if (lists == Lists::kChecked) whole.RestoreHorizons(), whole.tree.Refit();
+  whole.ForEachRow([=](Market& market, int row) {
+    const int column = market.column_of[row];
+    if (column == kNobody) return;
+    const double excused = market.Cost(row, column) - kExcused * epsilon;
+    if (lists == Lists::kChecked && market.lists[row].horizon < excused) market.Relist(row);
+    if (market.LeastListedCost(row) >= excused) return;
+    market.row_of[column] = market.column_of[row] = kNobody;
+  });
+}
+
+bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row) {
+  const int n = market.n;
+  std::vector<int> bidders;
+  bidders.reserve(n);
+  for (int row = 0; row < n; ++row) {
+    if (market.column_of[row] == kNobody) bidders.push_back(row);
+  }
+  int64_t budget = int64_t{bids_per_row} * n;
+  if (n >= kSplitSize) budget = BidInHalves(market, bidders, epsilon, lists, budget);
+  RunBids(market, bidders, epsilon, lists, budget, [](int, int) { return false; });
+  std::fill_n(market.column_of, n, kNobody);
+  for (int column = 0; column < n; ++column) {
+    if (market.row_of[column] != kNobody) market.column_of[market.row_of[column]] = column;
+  }
+  return bidders.empty();
 }
 
 void BidInReverse(Market& market, double epsilon, int bids_per_row) {
-  Market mirror(market.grid, market.rows);
-  Mirror(market, mirror);
-  mirror.tree.Refit();
+  Market& mirror = market.Mirror();
+  Reflect(market, mirror);
+  ReflectLists(market, mirror);
+  mirror.VoidHorizons();
   Bid(mirror, epsilon, Lists::kTrusted, bids_per_row);
-  Mirror(mirror, market);
-  market.steps += mirror.steps;
-  market.RelistAll();
+  Reflect(mirror, market);
+  market.steps += std::exchange(mirror.steps, 0);
+  market.VoidHorizons();
+  // A row that was drawn to a column outside its list has a poor list.
+  market.ForEachRow([](Market& own, int row) {
+    const int* listed = own.lists[row].column;
+    if (std::count(listed, listed + kSlots, own.column_of[row]) == 0) own.Relist(row);
+  });
 }
 
 }  // namespace jaxvarma

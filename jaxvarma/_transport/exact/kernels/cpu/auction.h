@@ -16,7 +16,8 @@ void Release(Market& market, double epsilon, Lists lists);
 bool Bid(Market& market, double epsilon, Lists lists, int bids_per_row);
 
 // Lets the unmatched columns bid for rows instead, by lowering their prices. Otherwise a few
-// overpriced columns stay unmatched until every other price has risen to meet them.
+// overpriced columns stay unmatched until every other price has risen to meet them. Afterwards the
+// horizons are void.
 void BidInReverse(Market& market, double epsilon, int bids_per_row);
 
 }  // namespace jaxvarma

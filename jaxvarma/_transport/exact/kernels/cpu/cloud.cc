@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "halves.h"
+
 namespace jaxvarma {
 namespace {
 
@@ -57,8 +59,10 @@ void Split(const Cloud& cloud, Keyed* cell, int count) {
   const int axis = WidestAxis(cloud, cell, count);
   for (int i = 0; i < count; ++i) cell[i].key = cloud[cell[i].point][axis];
   Select(cell, cell + left, cell + count, [](const Keyed& item) { return item.key; });
-  Split(cloud, cell, left);
-  Split(cloud, cell + left, count - left);
+  // The left part can be far the larger, and then its own halves are the ones to share.
+  InHalves(count - left > left / 2 ? count : 0, [&](int half) {
+    half ? Split(cloud, cell + left, count - left) : Split(cloud, cell, left);
+  });
 }
 
 // The median of the rows' largest absolute coordinates, zero rows aside; 1 if all are zero.

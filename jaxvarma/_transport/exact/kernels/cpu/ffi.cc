@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "coupling.h"
+#include "halves.h"
 #include "interruption.h"
 #include "xla/ffi/api/ffi.h"
 
@@ -96,6 +97,7 @@ ffi::Future Run(ffi::ThreadPool& pool, const Operands& in) {
   int64_t threads = std::min<int64_t>(lanes, in.index.element_count() / kPointsPerThread);
   if (threads > 1) threads = std::min(threads, pool.num_threads());
   if (threads <= 1) {
+    const SpareCore spare(pool.num_threads() > 1);
     batch->Work();
     return Finished(ffi::Error::Success());
   }

@@ -4,15 +4,37 @@
 #include <cmath>
 
 #include "interruption.h"
+#include "pages.h"
 
 namespace jaxvarma {
+namespace {
+
+// In a larger tree, a search that starts with no limit strays into the wrong branches.
+constexpr int kShallowTree = kSplitSize;
+constexpr double kWidestGuide = 30;  // In the widths that it had when it was made.
+
+}  // namespace
 
 Market::Market(const Cloud& rows, const Cloud& grid)
-    : rows(rows), grid(grid), n(rows.n), tree(grid), price(tree.prices()),
-      column_of(n, kNobody), row_of(n, kNobody) {
-  Shortlist empty{{}, {}, -kNever, 0};
-  std::fill_n(empty.column, kSlots, n);
-  lists.assign(n, empty);
+    : own_lists_(OnHugePages(rows.n, Shortlist::Empty(rows.n))),
+      own_matches_(OnHugePages(size_t{2} * rows.n, kNobody)),
+      rows(rows), grid(grid), n(rows.n), tree(grid), price(tree.prices()),
+      lists(own_lists_.data()), column_of(own_matches_.data()), row_of(column_of + n) {}
+
+Market::Market(Market* original)
+    : rows(original->rows), grid(original->grid), n(original->n), tree(original->tree),
+      price(tree.prices()), lists(original->lists), column_of(original->column_of),
+      row_of(original->row_of) {}
+
+Market& Market::Twin() {
+  if (!twin_) twin_.reset(new Market(this));
+  twin_->tree.CopyFrom(tree);
+  return *twin_;
+}
+
+Market& Market::Mirror() {
+  if (!mirror_) mirror_ = std::make_unique<Market>(grid, rows);
+  return *mirror_;
 }
 
 double Market::LeastListedCost(int row) const {
@@ -25,6 +47,18 @@ double Market::LeastListedCost(int row) const {
 }
 
 double Market::LeastPrice() const { return *std::min_element(price, price + n); }
+
+// What the dearest column of another list, or an older one, costs the row. kNever if that list is
+// too short, or its columns now differ too much to be the row's cheapest.
+double Market::Ceiling(int row, const Shortlist& guide) const {
+  if (guide.column[kSlots / 2] == n) return kNever;
+  double least = kNever, most = -kNever;
+  for (int slot = 0; slot < kSlots && guide.column[slot] < n; ++slot) {
+    const double cost = Cost(row, guide.column[slot]);
+    least = std::min(least, cost), most = std::max(most, cost);
+  }
+  return most - least < kWidestGuide * guide.width ? most : kNever;
+}
 
 void Market::Relist(int row) {
   StopIfInterrupted();
@@ -39,7 +73,12 @@ void Market::Relist(int row) {
   }
 
   const double* z = rows[row];
-  list.horizon = tree.FindCheapest(z);
+  double ceiling = kNever;
+  if (n > kShallowTree) {
+    ceiling = Ceiling(row, list);
+    if (ceiling == kNever && last != kNobody) ceiling = Ceiling(row, lists[last]);
+  }
+  list.horizon = tree.FindCheapest(z, ceiling);
   int* found = tree.begin();
   int count = static_cast<int>(tree.end() - found);
   if (count > kSlots) {
@@ -63,7 +102,18 @@ void Market::Relist(int row) {
 void Market::RelistAll() {
   tree.Refit();
   last_listed_ = kNobody;
-  for (int row = 0; row < n; ++row) Relist(row);
+  horizons_void_ = false;
+  ForEachRow([](Market& market, int row) { market.Relist(row); });
+}
+
+void Market::VoidHorizons() {
+  tree.Refit();
+  last_listed_ = kNobody;
+  horizons_void_ = true;
+}
+
+void Market::RestoreHorizons() {
+  if (horizons_void_) RelistAll();
 }
 
 void Market::Rebase() {

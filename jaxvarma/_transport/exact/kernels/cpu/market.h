@@ -2,10 +2,12 @@
 // Rows are the points, columns are the grid, and prices are the grid's dual potential.
 #pragma once
 
+#include <memory>
 #include <utility>
 #include <vector>
 
 #include "cloud.h"
+#include "halves.h"
 #include "price_tree.h"
 
 namespace jaxvarma {
@@ -21,6 +23,12 @@ struct Shortlist {
   double horizon;
   double width;  // From the cheapest column to the horizon, when the list was made.
 
+  static Shortlist Empty(int n) {
+    Shortlist empty{{}, {}, -kNever, 0};
+    std::fill_n(empty.column, kSlots, n);
+    return empty;
+  }
+
   // The costs in two successive slots.
   JAXVARMA_INLINE Double2 Costs(int slot, const double* price) const {
     return Double2{price[column[slot]], price[column[slot + 1]]} -
@@ -29,6 +37,10 @@ struct Shortlist {
 };
 
 class Market {
+  // A twin leaves these empty, and points into its original's.
+  std::vector<Shortlist> own_lists_;
+  std::vector<int> own_matches_;
+
  public:
   // Both clouds must outlive the market. It starts with no matches and empty lists: set every
   // price, then call RelistAll().
@@ -44,20 +56,64 @@ class Market {
   void Relist(int row);
   // Also restores the horizons after a price has fallen.
   void RelistAll();
+  // Call after a price has fallen. The lists remain a good guess, but their horizons prove nothing
+  // until RestoreHorizons().
+  void VoidHorizons();
+  void RestoreHorizons();
   // Takes a large common part off the prices, where it would cost precision.
   void Rebase();
+
+  void Prefetch(int row) const {
+    const char* list = reinterpret_cast<const char*>(&lists[row]);
+    for (size_t at = 0; at < sizeof(Shortlist); at += 64) __builtin_prefetch(list + at);
+  }
+
+  // A market for a second thread: it shares the lists and matches, and has a copy of the prices.
+  Market& Twin();
+
+  // A market in which rows and columns have changed places. It keeps its last contents.
+  Market& Mirror();
+
+  // Runs work(*this, 0) and work(twin, 1), which must keep to different rows and columns.
+  template <typename Work>
+  void WithTwin(Market& twin, Work work) {
+    last_listed_ = twin.last_listed_ = kNobody;
+    InHalves(n, [&](int half) { work(half ? twin : *this, half); });
+    steps += std::exchange(twin.steps, 0);
+  }
+
+  // Runs work(market, row) for each row. It may change that row's list and match, but no price.
+  template <typename Work>
+  void ForEachRow(Work work) {
+    if (n < kSplitSize) {
+      for (int row = 0; row < n; ++row) work(*this, row);
+      return;
+    }
+    // Neighbours are about as costly, so short runs give the halves equal work.
+    const int run = 1 + n / 256;
+    WithTwin(Twin(), [&](Market& market, int half) {
+      for (int first = half * run; first < n; first += 2 * run) {
+        for (int row = first; row < std::min(n, first + run); ++row) work(market, row);
+      }
+    });
+  }
 
   const Cloud &rows, &grid;
   const int n;
   PriceTree tree;
   const double* const price;
-  std::vector<Shortlist> lists;
-  std::vector<int> column_of, row_of;
+  Shortlist* const lists;
+  int *const column_of, *const row_of;
   int64_t steps = 0;  // Rows scanned, in their shortlist or in the tree.
 
  private:
+  explicit Market(Market* original);
+  double Ceiling(int row, const Shortlist& guide) const;
+
+  std::unique_ptr<Market> twin_, mirror_;
   std::vector<std::pair<double, int>> surplus_;
   int last_listed_ = kNobody;
+  bool horizons_void_ = false;
 };
 
 }  // namespace jaxvarma

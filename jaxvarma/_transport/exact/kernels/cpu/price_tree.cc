@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "halves.h"
+#include "pages.h"
+
 namespace jaxvarma {
 namespace {
 
@@ -44,7 +47,7 @@ struct PriceTree::Search {
 
 PriceTree::PriceTree(const Cloud& grid)
     : grid_(grid),
-      prices_(grid.n + 1, kNever),
+      prices_(OnHugePages<double>(grid.n + 1, kNever)),
       residuals_(grid.n),
       coordinates_(static_cast<size_t>(BlocksFor(grid.n)) * grid.d),
       rounded_prices_(BlocksFor(grid.n), Block::Filled(kNever)),
@@ -83,7 +86,7 @@ void PriceTree::Fit(Tier& tier, int child) {
   const size_t d = grid_.d;
   const int first = child * tier.span, count = std::min(tier.span, grid_.n - first);
   const int node = child / kBlock, lane = child % kBlock;
-  double* residual = residuals_.data();
+  double* residual = residuals_.data() + first;
   std::copy_n(prices() + first, count, residual);
   double size = 0;
   for (size_t k = 0; k < d; ++k) {
@@ -107,9 +110,19 @@ void PriceTree::Fit(Tier& tier, int child) {
 
 void PriceTree::Refit() {
   for (Tier& tier : tiers_) {
-    for (int child = 0; child < tier.children; ++child) Fit(tier, child);
+    InHalves(grid_.n, [&](int half) {
+      const int middle = tier.children / 2, last = half ? tier.children : middle;
+      for (int child = half * middle; child < last; ++child) Fit(tier, child);
+    });
   }
   scans_since_refit_ = 0;
+}
+
+void PriceTree::CopyFrom(const PriceTree& from) {
+  std::copy(from.prices_.begin(), from.prices_.end(), prices_.begin());
+  rounded_prices_ = from.rounded_prices_;
+  tiers_ = from.tiers_;
+  scans_since_refit_ = from.scans_since_refit_;
 }
 
 // For each child, its plane's cost at the centre of its box, and the least anywhere in the box.
@@ -200,7 +213,8 @@ JAXVARMA_WIDE double PriceTree::Find(const double* z, double limit, bool cheapes
   Search search;
   search.rounding = Rounding(grid_.d);
   for (int k = 0; k < grid_.d; ++k) search.size += std::abs(point_[k] = z[k]);
-  if (!cheapest) search.limit = limit + 2 * search.Error(limit);
+  if (!cheapest || limit < kNoLimit) search.limit = limit + 2 * search.Error(limit);
+  if (cheapest && limit < kNoLimit) search.next_review = 2;
   const int top = static_cast<int>(tiers_.size()) - 1;
   Descend(search, top, 0, top < 0 ? 0 : BlocksFor(tiers_[top].children));
   if (cheapest) search.Review();
@@ -219,7 +233,7 @@ JAXVARMA_WIDE double PriceTree::Find(const double* z, double limit, bool cheapes
   return search.limit - search.Error(search.limit);
 }
 
-double PriceTree::FindCheapest(const double* z) { return Find(z, 0, true); }
+double PriceTree::FindCheapest(const double* z, double ceiling) { return Find(z, ceiling, true); }
 
 void PriceTree::FindUpTo(const double* z, double limit) { Find(z, limit, false); }
 

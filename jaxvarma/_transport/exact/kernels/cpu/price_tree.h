@@ -30,8 +30,12 @@ class PriceTree {
 
   void Refit();
 
-  // Finds about a dozen of the cheapest columns. Returns a cost that all others exceed.
-  double FindCheapest(const double* z);
+  // Takes over the prices and planes of a tree of the same grid.
+  void CopyFrom(const PriceTree& from);
+
+  // Finds about a dozen of the cheapest columns. Returns a cost that all others exceed. A `ceiling`
+  // that about a dozen are known to reach speeds the search; kNever gives none.
+  double FindCheapest(const double* z, double ceiling);
 
   // Finds every column that costs at most `limit`.
   void FindUpTo(const double* z, double limit);

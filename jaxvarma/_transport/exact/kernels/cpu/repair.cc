@@ -113,6 +113,7 @@ class Repairer {
 }  // namespace
 
 bool Repair(Market& market, double budget) {
+  market.RestoreHorizons();
   Repairer repairer(market);
   for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
     market.Rebase();

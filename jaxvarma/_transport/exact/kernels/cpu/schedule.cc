@@ -12,10 +12,10 @@ namespace {
 
 // These constants change the time, never the optimum. Costs are in units of TypicalWidth().
 constexpr double kFirstEpsilon = 0.3, kLastEpsilon = 0.01, kShrink = 6;
-constexpr double kHopelessRegret = 5;
+constexpr double kHopelessRegret = 5, kLargeMarket = 16000;
 constexpr double kUnderpricing = 0.2, kWidestList = 8;
 constexpr int kPhaseBids = 60, kReverseBids = 2, kRepairWork = 300;  // Per row.
-constexpr int kSampledRows = 32;
+constexpr int kReversals = 12, kSampledRows = 32;
 
 constexpr double kLeastEpsilon = 1e-15;
 constexpr int kMostPhases = 100;
@@ -46,20 +46,19 @@ double Regret(const Market& market, int row) {
 // Matches every row, raising epsilon for as long as that takes too many bids. Returns it.
 double RunPhase(Market& market, double epsilon, Lists lists) {
   Release(market, epsilon, lists);
-  while (!Bid(market, epsilon, lists, kPhaseBids)) {
+  // The last few bidders would raise every price to reach a few overpriced columns. The larger the
+  // market, the sooner it pays to lower those instead.
+  bool done = false;
+  for (int turn = 0; turn < (market.n > 2000 ? kReversals : 1); ++turn) {
+    if ((done = Bid(market, epsilon, lists, market.n > 2000 ? 6 : 20))) break;
+    BidInReverse(market, epsilon, kReverseBids);
+  }
+  while (!done && !Bid(market, epsilon, lists, kPhaseBids)) {
     epsilon *= kShrink;
     if (epsilon > kLargestPrice) throw std::overflow_error("the auction does not end");
   }
   market.Rebase();
   return epsilon;
-}
-
-// Starting prices are too high in places. The larger the market, the sooner it pays to lower them.
-double RunFirstPhase(Market& market, double epsilon) {
-  Release(market, epsilon, Lists::kTrusted);
-  if (Bid(market, epsilon, Lists::kTrusted, market.n > 2000 ? 8 : 20)) return epsilon;
-  BidInReverse(market, epsilon, kReverseBids);
-  return RunPhase(market, epsilon, Lists::kTrusted);
 }
 
 // Prices each fine column so that no coarse row would prefer it to its own, less a margin: a low
@@ -89,7 +88,7 @@ void GuessPrices(Market& fine) {
     Market coarse(rows, grid);
     GuessPrices(coarse);
     const double first = kFirstEpsilon * TypicalWidth(coarse);
-    double epsilon = RunFirstPhase(coarse, first);
+    double epsilon = RunPhase(coarse, first, Lists::kTrusted);
     for (int phase = 0; phase < kMostPhases && epsilon > first / 2; ++phase) {
       epsilon = RunPhase(coarse, epsilon / kShrink, Lists::kTrusted);
     }
@@ -103,10 +102,12 @@ void GuessPrices(Market& fine) {
 
 // A repair that runs long has met a cluster finer than epsilon, so the auction goes on.
 bool Finish(Market& market, double epsilon) {
-  epsilon = RunFirstPhase(market, epsilon);
+  epsilon = RunPhase(market, epsilon, Lists::kTrusted);
+  // In a large market the repair's searches run far, while another auction is cheap.
+  const double fineness = std::min(1.0, std::sqrt(kLargeMarket / market.n));
   double budget = static_cast<double>(kRepairWork) * market.n;
   for (int phase = 0; phase < kMostPhases && epsilon > kLeastEpsilon; ++phase) {
-    const double last = kLastEpsilon * TypicalWidth(market);
+    const double last = fineness * kLastEpsilon * TypicalWidth(market);
     if (epsilon <= last) {
       if (Repair(market, budget)) return true;
       budget *= 1.5;
