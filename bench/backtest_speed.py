@@ -1,9 +1,9 @@
 """A backtest with a refit at each of 360 origins, beside the same loop in statsmodels.
 
 Usage: python bench/backtest_speed.py FOLDER, which holds fred-md.csv and fred-md-systems.txt.
+Unset JAX_COMPILATION_CACHE_DIR, so that the first run compiles.
 """
 
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from common import heading, row
-from real_forecasts import FIRST, WINDOW, read_systems
+from real_forecasts import FIRST, WINDOW, transformed
 from statsmodels.tsa.api import VAR
 
 import jaxvarma as jv
@@ -27,8 +27,8 @@ def seconds(work: Callable[[], object]) -> tuple[float, float]:
 
 
 def main(folder: Path) -> None:
-    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-    frame = read_systems(folder)[0][:"2019"]
+    names = (folder / "fred-md-systems.txt").read_text().split()[0].split(",")
+    frame = transformed(jv.read(folder / "fred-md.csv", columns=names))["1960":"2019"]
     x = frame.to_numpy()
 
     def loop() -> list[np.ndarray]:

@@ -60,7 +60,7 @@ def peers(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     x, p, found = frame.to_numpy(), ORDERS[frame.shape[1]], []
     lags = np.hstack([np.ones((len(x), 1)), *(np.roll(x, lag, axis=0) for lag in range(1, p + 1))])
     for t in range(WINDOW, len(x), REFIT):
-        first = max(t - WINDOW, np.isnan(x).any(axis=1).argmin())  # A few series start late.
+        first = max(t - WINDOW, np.isnan(x).any(axis=1).argmin())  # Differences use up rows.
         past, year = slice(first + p, t), slice(t, t + REFIT)
         beta = np.linalg.lstsq(lags[past], x[past])[0]
         z = x[past] - lags[past] @ beta
