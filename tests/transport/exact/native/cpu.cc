@@ -49,15 +49,20 @@ int main(int argc, char** argv) {
   std::mt19937 sizes(0);
   int seed = 0;
   for (int round = 0; round < rounds; ++round) {
-    for (int k = 0; k < (kThreaded ? 0 : 4 * kLaws * kHints); ++k) {
+    if (kThreaded) {
+      for (const Law law : {kNormal, kCauchy, kLattice}) Case(round * kLaws + law, 400, 2).Run();
+      Case(round * kLaws, 1500, 2).Run();
+      CpuCase((round + 1) * kLaws, 400, 2).RunInterrupted();
+      continue;
+    }
+    for (int k = 0; k < 4 * kLaws * kHints; ++k) {
       const int n = 1 + sizes() % (k % 3 ? 40 : 200);
       Case(seed++, n, 1 + sizes() % 8).Run();
     }
     // Large enough for a tree, and then for a second tier and reverse bids.
-    for (int k = 0; k < (kThreaded ? 1 : 2) * kLaws; ++k) Case(seed++, 315 + sizes() % 100, 2).Run();
-    for (int k = 0; k < (kThreaded ? 3 : kLaws); ++k) CpuCase(seed++, 370, 2).RunInterrupted();
+    for (int k = 0; k < 2 * kLaws; ++k) Case(seed++, 315 + sizes() % 100, 2).Run();
+    for (int k = 0; k < kLaws; ++k) CpuCase(seed++, 370, 2).RunInterrupted();
     for (const Law law : {kCauchy, kOutliers, kSphere}) {
-      if (kThreaded && law != kCauchy) continue;
       while (seed % kLaws != law) ++seed;
       Case(seed++, 2001 + sizes() % 100, law == kSphere ? 3 : 2).Run();
     }
