@@ -1,12 +1,12 @@
 """Compiled fits of large systems beside statsmodels. Usage: large_speed.py UHLIG_CSV"""
 
 import argparse
-import functools
 import warnings
 
 import common
 import designs
 import numpy as np
+import threadpoolctl
 from statsmodels.tsa.api import VAR
 
 import jaxvarma as jv
@@ -15,8 +15,21 @@ METHODS = ("qmle", "adaptive", "vdw", "auto")
 
 
 def milliseconds(x: np.ndarray, order: int, method: str, repeats: int) -> float:
-    """The best time of a whole `fit` and its standard errors, once compiled."""
-    return common.timed(lambda: jv.fit(x, order, method, progress=False).bse, repeats=repeats + 1)[0]
+    """The best time of a whole fit and its standard errors, once compiled."""
+
+    def fit() -> object:
+        if method != "statsmodels":
+            return jv.fit(x, order, method, progress=False).bse
+        return VAR(x).fit(order).bse
+
+    return common.timed(fit, repeats=repeats + 1)[0]
+
+
+def peer_milliseconds(x: np.ndarray, order: int) -> float:
+    """With one BLAS thread, as our fits have, or with all: whichever is faster."""
+    with threadpoolctl.threadpool_limits(1):
+        alone = milliseconds(x, order, "statsmodels", 20)
+    return min(alone, milliseconds(x, order, "statsmodels", 20))
 
 
 def main() -> None:
@@ -32,7 +45,7 @@ def main() -> None:
     }
     common.heading("Milliseconds (and times statsmodels')", "Data", "statsmodels", *METHODS)
     for name, (x, order, repeats) in cases.items():
-        peer, _ = common.timed(functools.partial(lambda x, p: VAR(x).fit(p).bse, x, order), repeats=30)
+        peer = peer_milliseconds(x, order)
         ours = [milliseconds(x, order, method, repeats) for method in METHODS]
         common.row(name, peer, *(f"{time:,.0f} ({time / peer:.1f})" for time in ours))
     common.heading("Milliseconds at n = 1000, d = 2", "Data", "vdw", "auto", "Ratio")

@@ -90,9 +90,11 @@ def fit(
     from jaxvarma._fitting.fit_once import estimate
     from jaxvarma._fitting.problem import pose
     from jaxvarma._fitting.request import Request
+    from jaxvarma._fitting.runtime.blas import one_blas_thread
 
     request = Request(method, options)
-    results = Results(estimate(pose(observations, order, intercept, mask), request, progress))
+    with one_blas_thread():
+        results = Results(estimate(pose(observations, order, intercept, mask), request, progress))
     for message in results.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
     return results

@@ -103,7 +103,7 @@ class Fitted:
     @property
     def rows(self) -> Rows:
         """Sums over the residuals that count."""
-        return Rows(self.live)
+        return Rows(None if self.live.all() else self.live)
 
     @property
     def volatility(self) -> Garch | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxvarma._base.arrays import as_count
 from jaxvarma._base.writing import PathLike
+from jaxvarma._fitting.runtime.blas import one_blas_thread
 from jaxvarma._process.model import Varma
 from jaxvarma._study.checkpoint import Checkpoint
 from jaxvarma._study.chunks import check_stages, choose_chunk_size, run_chunks
@@ -92,6 +93,7 @@ def monte_carlo(
         hidden = not progress or jax.process_index() > 0
         with (
             tqdm(total=replications, initial=done, unit=" series", disable=hidden) as bar,
+            one_blas_thread(),
             contextlib.closing(run_chunks(experiment, done, size, replications)) as chunks,
         ):
             try:

@@ -84,6 +84,12 @@ def test_rank_methods_switch_to_robust_errors_and_keep_their_estimates(stormy, c
     assert "should not be" in " ".join(jv.fit(stormy, 1, "qmle").summary().split())
 
 
+def test_efficiency_with_robust_errors_is_against_the_sandwich_of_least_squares(stormy):
+    results, lags = jv.fit(stormy, 1), np.c_[stormy[:-1], np.ones(ROWS - 1)]
+    variances = np.linalg.pinv(lags)[:2] ** 2 @ results.resid.to_numpy() ** 2 * 379 / 376
+    assert results.efficiency == pytest.approx(np.prod(variances / results.ar_se[0].T ** 2) ** 0.25)
+
+
 def test_on_ties_auto_is_least_squares_and_rank_methods_warn(counts):
     results = jv.fit(counts, 1, "auto")
     assert "heavy ties in a" in results.summary()

@@ -117,9 +117,10 @@ def test_units_and_shifts_change_nothing(growth, rank_var, powers, shift):
 
 
 def test_scores_and_data_of_one_shape_compile_nothing(growth, rank_var, compilations):
+    kind = "robust" if rank_var.test_volatility().pvalue < 0.05 else "iid"
     with compilations() as seen:
-        named = jv.fit(growth.to_numpy()[::-1], 2, "spearman")
-        own = jv.fit(growth.to_numpy()[::-1], 2, jv.Score(lambda u: u))
+        named = jv.fit(growth.to_numpy()[::-1], 2, "spearman", cov=kind)
+        own = jv.fit(growth.to_numpy()[::-1], 2, jv.Score(lambda u: u), cov=kind)
         assert not seen
         jax.jit(lambda x: x + 1)(1.0)
     assert seen
@@ -161,7 +162,8 @@ def test_start_and_df_reach_the_estimator(growth):
     assert np.abs(jv.fit(growth, 2, "t", df=1000).ar - start.ar).max() > 0.01
 
 
-def test_efficiency_of_a_var_has_a_closed_form(rank_var, reference):
+def test_efficiency_of_a_var_has_a_closed_form(growth, reference):
+    rank_var = jv.fit(growth, 2, cov="iid")
     sigma = rank_var.sigma * reference.nobs / reference.df_resid
     lagged = reference.endog_lagged
     gaussian = np.kron(np.linalg.inv(lagged.T @ lagged), sigma)[3:, 3:]

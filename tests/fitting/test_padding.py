@@ -36,6 +36,7 @@ def test_padding_changes_no_estimate(series, method):
     shared = {"exog": u, "mask": MASK, "intercept": True}
     core = jv.qmle(x, (1, 1), conditional=True, **shared)
     if method != "qmle":
+        shared["cov"] = "robust" if method == "vdw" else "iid"
         core = jv.r_estimate(x, (1, 1), method, start=core, conditional=True, **shared)
     results = jv.fit(x, (1, 1), method, **shared)
     assert_same(results, core)
@@ -44,7 +45,9 @@ def test_padding_changes_no_estimate(series, method):
 
 def test_padding_changes_no_tie(series):
     x = np.round(series[0][:70, :1] / 3)
-    assert_same(jv.fit(x, 1), jv.r_estimate(x, 1, intercept=True, conditional=True))
+    with pytest.warns(jv.FitWarning, match="heavy ties"):
+        results = jv.fit(x, 1, cov="iid")
+    assert_same(results, jv.r_estimate(x, 1, intercept=True, conditional=True))
 
 
 def test_expanding_windows_compile_once(series, compilations):

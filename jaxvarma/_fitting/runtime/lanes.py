@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arrays import on_cpu
+from jaxvarma._fitting.runtime.blas import one_blas_thread
 from jaxvarma._fitting.runtime.compiling import Effort, prepare
 from jaxvarma._fitting.runtime.waiting import Progress, Task
 
@@ -23,6 +24,7 @@ _QUIET_SECONDS = 2.0
 _BLOCKING = re.compile(r' fft\(|= \(?\w+\[\d+,\d+,[^\n]*custom_call_target="lapack_')
 
 
+@one_blas_thread()
 def map_lanes(
     label: str,
     function: Callable[..., Any],
