@@ -42,6 +42,14 @@ STUDIES = {
 }
 
 
+def test_a_fit_of_version_2_opens_whole():
+    results = jv.load(DATA / "fit-v2.json")
+    assert (results.method, results.nobs) == ("auto", 115)
+    assert_allclose(results.forecast(1).values, [[43.345549580507566, -0.5658561778666233]])
+    assert_allclose(results.volatility.iloc[-1], [0.013066212441877117, 1.3268564838199415])
+    assert "tightness 0.32 on own lags" in results.summary()
+
+
 def resume(path, replications=3, **changes):
     settings = STUDIES[path.name] | changes
     key, model = jax.random.key(settings.pop("seed")), jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
