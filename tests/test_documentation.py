@@ -29,6 +29,7 @@ def run(folder, *arguments, optimise=False):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_a_page_runs(page, tmp_path):
     is_readme = page.name == "README.md"
     printed = run(tmp_path, "-c", code_of(page), optimise=is_readme)
@@ -37,6 +38,7 @@ def test_a_page_runs(page, tmp_path):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
+@pytest.mark.slow
 def test_an_example_draws_its_result(script, tmp_path, request):
     quick = ["--quick"] * ("--quick" in script.read_text())
     names = ["HOUST.csv", "MORTG.csv"] * (script.name == "housing.py")

@@ -47,8 +47,8 @@ class Estimate:
         residuals: Shape (n, d), or (n - p, d) when the first p rows were conditioned on.
         status: A `Status` code.
         iterations: The number of steps tried.
-        volatility: The conditional standard deviation of each residual; None if it was taken
-            for constant.
+        volatility: The conditional standard deviation of each residual; None with
+            volatility="constant".
     """
 
     model: Varma

@@ -58,6 +58,7 @@ def test_central_sequence(x, varma11):
     check_derivatives(delta, x, varma11.theta, 0.1, 4.0)
 
 
+@pytest.mark.slow
 def test_smooth_r_estimate(varma11, skewed):
     def estimate(x, epsilon, power):
         score = jv.Score(lambda u: u**power)
@@ -66,10 +67,12 @@ def test_smooth_r_estimate(varma11, skewed):
     check_derivatives(estimate, jv.simulate(jv.Varma(None, varma11.ma), skewed(N, 2)), 0.1, 0.8)
 
 
+@pytest.mark.slow
 def test_smooth_adaptive_estimate(x):
     check_derivatives(lambda x: jv.r_estimate(x, 1, "adaptive", jv.Sinkhorn(0.1)).model.theta, x)
 
 
+@pytest.mark.slow
 def test_batched_gradients_are_finite_with_duplicates_and_an_origin(skewed):
     batch = skewed(2, 61, 2)
     batch[1, 30:40] = batch[1, 10:20]

@@ -69,6 +69,7 @@ def test_a_batch_finds_the_true_scale_beats_least_squares_and_isolates_a_bad_lan
     assert 0.85 < np.sqrt((z**2).mean()) < 1.15  # The Monte Carlo error is 0.05.
 
 
+@pytest.mark.slow
 def test_the_gradient_goes_through_the_scale_and_smooth_ranks():
     x, direction = garch_series(0, 80)[0], np.random.default_rng(1).normal(size=(80, 2))
 

@@ -1,6 +1,7 @@
 """Progress reports and Ctrl-C."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -31,7 +32,10 @@ def test_an_error_reaches_the_caller():
 
 
 @pytest.mark.skipif(not kernel.available(), reason="only the kernel can be stopped")
-def test_ctrl_c_stops_the_kernel_and_leaves_it_usable(monkeypatch):
+def test_ctrl_c_stops_the_kernel_and_leaves_it_usable(monkeypatch, request):
+    # A process that a shell starts in the background ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr(waiting, "_STOP_SECONDS", 60)
     z, grid = np.random.default_rng(0).normal(size=(200, 2)), jv.make_grid(200, 2)
     assert jv.couple(z, grid).ok
