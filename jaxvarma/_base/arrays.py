@@ -9,8 +9,6 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxvarma._base.namespace import namespace as namespace
-
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 

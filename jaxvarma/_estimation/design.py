@@ -150,12 +150,6 @@ class Design:
         return sum(self.order) * self.y.shape[1] ** 2
 
     @property
-    def is_intercept(self) -> np.ndarray:
-        """Shape (K,): which entries of β are the intercept."""
-        size = len(self.free)
-        return np.arange(size) >= size - self.y.shape[1] * self.intercept
-
-    @property
     def ma_lags(self) -> np.ndarray:
         """Shape (K,): j for the entries of B_j, and zero for the others."""
         (p, q), d = self.order, self.y.shape[1]

@@ -14,6 +14,11 @@ class Rows(NamedTuple):
 
     live: Any = None
 
+    @classmethod
+    def of(cls, live: Any) -> "Rows":
+        """From a NumPy mask. If every row counts, sums skip the masking."""
+        return cls(None if live.all() else live)
+
     def count(self, array: Any) -> Any:
         """The number of the array's rows that count."""
         return len(array) if self.live is None else self.live.sum(dtype=array.dtype)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxvarma._base.arrays import namespace
+from jaxvarma._base.namespace import namespace
 from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._estimation.orientation import orient
 from jaxvarma._estimation.rows import EVERY_ROW, Rows

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxvarma._estimation.design import Sample
-from jaxvarma._estimation.estimate import Estimate
+from jaxvarma._estimation.estimate import Estimate, is_fatal
 from jaxvarma._estimation.likelihood.qmle import fit_qmle, qmle
 from jaxvarma._estimation.likelihood.rmlts import fit_rmlts, rmlts, set_up_rmlts
 from jaxvarma._estimation.likelihood.t_qmle import fit_t, set_up_t, t_qmle
@@ -70,6 +70,16 @@ def run(specification: Specification, sample: Sample, start: Any = None) -> Esti
     """Fit. A rank method refines `start`, or else the QMLE."""
     solve = ESTIMATORS[specification.estimator].solve
     return solve(sample, start, specification.settings, specification.treatment)
+
+
+def run_in_turn(steps: list[Specification], sample: Sample) -> tuple[jax.Array, Estimate]:
+    """The status of the first step that fails, or else of the last; and the last estimate."""
+    found = run(steps[0], sample)
+    status = found.status
+    for step in steps[1:]:
+        found = run(step, sample, found)
+        status = jax.numpy.where(is_fatal(status), status, found.status)
+    return status, found
 
 
 def choose_solver(solver: str | Solver, rows: int) -> Solver:

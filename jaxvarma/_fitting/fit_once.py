@@ -61,11 +61,7 @@ def _covariance_for(pvalue: float) -> str:
 
 
 def _pvalue_by_least_squares(problem: Problem) -> float:
-    data, first, rows = (
-        problem.data,
-        problem.order[0],
-        Rows(None if problem.live.all() else problem.live),
-    )
+    data, first, rows = problem.data, problem.order[0], Rows.of(problem.live)
     past = rows.centred(np.hstack([lags_of(data.x, sum(problem.order)), data.u])[first:])
     past, now = past / (np.abs(past).mean(axis=0) + 1e-300), rows.centred(data.x[first:])
     with np.errstate(all="ignore"):

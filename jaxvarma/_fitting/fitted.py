@@ -103,7 +103,7 @@ class Fitted:
     @property
     def rows(self) -> Rows:
         """Sums over the residuals that count."""
-        return Rows(None if self.live.all() else self.live)
+        return Rows.of(self.live)
 
     @property
     def volatility(self) -> Garch | None:
@@ -206,7 +206,7 @@ class Fitted:
     @functools.cached_property
     def roots(self) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues of the AR and the MA companion matrix, largest first."""
-        return _companion_roots(self.ar), _companion_roots(-self.ma)
+        return companion_roots(self.ar), companion_roots(-self.ma)
 
     @property
     def radii(self) -> tuple[float, float]:
@@ -310,7 +310,8 @@ def information_criteria(residuals: np.ndarray, parameters: int) -> dict[str, fl
     return {name: float(fit + weight * parameters / rows) for name, weight in weights.items()}
 
 
-def _companion_roots(matrices: np.ndarray) -> np.ndarray:
+def companion_roots(matrices: np.ndarray) -> np.ndarray:
+    """The eigenvalues of the companion matrix, largest first."""
     lags, d, _ = matrices.shape
     if not lags:
         return np.zeros(0, complex)

@@ -9,7 +9,7 @@ from jaxvarma._base.limits import check_parameters
 from jaxvarma._data.degeneracy import check_independence
 from jaxvarma._data.observations import Observations
 from jaxvarma._estimation.design import Sample, rows_needed
-from jaxvarma._estimation.rows import EVERY_ROW, Rows
+from jaxvarma._estimation.rows import Rows
 from jaxvarma._fitting.fitted import lag_names, lags_of, model_name
 from jaxvarma._process.model import as_order
 
@@ -32,7 +32,7 @@ class Problem:
         """The core's arguments, still in NumPy; padded to a round length, they share programs."""
         x, u, longest = self.data.x, self.data.u, max(self.rows, self.length or 0)
         live = np.append(np.ones(self.order[0], bool), self.live)
-        rows, gaps = EVERY_ROW if live.all() else Rows(live), ~self.data.complete
+        rows, gaps = Rows.of(live), ~self.data.complete
         if padded and (padding := padding_for(longest)) is not None:
             padding += longest - self.rows
             rows, gaps = Rows(np.pad(live, (0, padding))), np.pad(gaps, (0, padding))

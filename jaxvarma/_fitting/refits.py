@@ -11,7 +11,7 @@ import numpy as np
 from jaxvarma._base.arrays import on_cpu
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Estimate, Status, is_fatal
-from jaxvarma._fitting.dispatch import Specification, run
+from jaxvarma._fitting.dispatch import Specification, run_in_turn
 from jaxvarma._fitting.fit_once import as_fitted
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import Problem
@@ -79,14 +79,8 @@ def _run_lanes(
 
 
 def _fit(_: None, lane: tuple[Sample, list[Specification]]) -> tuple[jax.Array, Estimate]:
-    """The status of the first step that fails, or else of the last; and the estimate."""
     sample, steps = lane
-    found = run(steps[0], sample)
-    status = found.status
-    for step in steps[1:]:
-        found = run(step, sample, found)
-        status = jax.numpy.where(is_fatal(status), status, found.status)
-    return status, found
+    return run_in_turn(steps, sample)
 
 
 def _reason(problem: Problem, status: Status) -> str:

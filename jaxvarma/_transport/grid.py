@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from jaxvarma._base.arrays import as_count, namespace
+from jaxvarma._base.arrays import as_count
+from jaxvarma._base.namespace import namespace
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxvarma._base.arrays import namespace
+from jaxvarma._base.namespace import namespace
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.likelihood.log_det import least_squares, pull_inside
 from jaxvarma._process.filters import lagged

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxvarma._base.arrays import full_precision, namespace
+from jaxvarma._base.arrays import full_precision
+from jaxvarma._base.namespace import namespace
 from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.instruments import scale_rows

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxvarma._base.arrays import namespace
+from jaxvarma._base.namespace import namespace
 from jaxvarma._estimation.linear import inverse_positive, inverse_root, solve_positive
 from jaxvarma._estimation.ranks.scale_free import Axes
 from jaxvarma._estimation.rows import EVERY_ROW, Rows

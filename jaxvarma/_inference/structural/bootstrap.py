@@ -17,7 +17,7 @@ from jaxvarma._base.arguments import check_count
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Status, is_fatal
 from jaxvarma._fitting import dispatch
-from jaxvarma._fitting.fitted import Fitted, _companion_roots, lags_of
+from jaxvarma._fitting.fitted import Fitted, companion_roots, lags_of
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._fitting.request import Request
 from jaxvarma._fitting.runtime.compiling import Effort
@@ -111,7 +111,7 @@ def _world(fit: Fitted, length: int, ar: np.ndarray, ma: np.ndarray) -> _World:
 
 def _inside(matrices: np.ndarray, limit: float) -> np.ndarray:
     """Shrink all roots alike, until the largest is at most `limit`."""
-    radius = np.abs(_companion_roots(matrices)).max(initial=limit)
+    radius = np.abs(companion_roots(matrices)).max(initial=limit)
     return matrices * (limit / radius) ** np.arange(1, len(matrices) + 1)[:, None, None]
 
 
@@ -162,11 +162,8 @@ def _refit(shared: Any, lane: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, .
     (sample, steps, world), (origins, shocks) = shared, lane
     moving = apply_ratio(world.ma, world.ar[:0], shocks * world.inflation**0.5)
     x = sample.x.at[len(world.ar) :].set(recurse(world.ar, world.drive + moving))
-    found: Any = None
-    fine = jnp.array(True)
-    for step in steps:
-        found = dispatch.run(step, replace(sample, x=x), found)
-        fine &= ~is_fatal(found.status) & (found.status != int(Status.RUNAWAY))
+    status, found = dispatch.run_in_turn(steps, replace(sample, x=x))
+    fine = ~is_fatal(status) & (status != int(Status.RUNAWAY))
     ar, ma = found.model.ar - world.ar_bias, found.model.ma - world.ma_bias
     if len(ar):
         excess = jnp.maximum(_rough_radius(ar) / world.radius, 1)
