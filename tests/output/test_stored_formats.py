@@ -50,6 +50,21 @@ def test_a_fit_of_version_2_opens_whole():
     assert "tightness 0.32 on own lags" in results.summary()
 
 
+@pytest.mark.parametrize("name", ["fit-v2-varma.json", "results-v2.pickle"])
+def test_a_varma_of_version_2_opens_whole(name):
+    stored, path = json.loads((DATA / "fit-v2-varma.json").read_text()), DATA / name
+    results = jv.load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
+    for field in ("ar", "ma", "sigma", "intercept", "exog_coef"):
+        assert_array_equal(getattr(results, field), stored[field])
+    forecast = results.forecast(2, exog=np.zeros(2))
+    released = [[90.52943893941912, 0.39377924345473975], [91.54482804374346, -0.06690382365594588]]
+    assert_allclose(forecast.values, released, rtol=1e-9)
+    assert str(forecast.index[0]) == "2020Q1"
+    assert_allclose(results.volatility.iloc[-1], [0.010589154081381627, 0.9923472571699823])
+    errors = results.irf(2, orthogonal=True).stderr[2, 1]
+    assert_allclose(errors, [0.27642930782634784, 0.22283642492415087])
+
+
 def resume(path, replications=3, **changes):
     settings = STUDIES[path.name] | changes
     key, model = jax.random.key(settings.pop("seed")), jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
