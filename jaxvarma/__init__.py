@@ -2,7 +2,7 @@
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # The names in __init__.pyi load on first use, so that `jaxvarma --help` starts without JAX, and
 # the core without pandas.
