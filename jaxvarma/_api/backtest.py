@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from jaxvarma._api.backtest_results import NAIVE, Backtest
 from jaxvarma._api.order_selection import select_order
 from jaxvarma._base.arguments import check_alpha, check_choice, check_count, check_keys
-from jaxvarma._base.catalogue import ALL_METHODS, CRITERIA, FIXED_SCORES, OPTIONS
+from jaxvarma._base.catalogue import ALL_METHODS, CRITERIA, OPTIONS
 from jaxvarma._base.limits import MAX_ROWS
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.exclusion import choose_spans, rows_in
@@ -19,7 +19,6 @@ from jaxvarma._inference.forecast import FEWEST_PATHS, check_steps
 if TYPE_CHECKING:
     from jaxvarma._inference.replay import Entrant
 
-_PAPER_METHODS = {f"{score}-paper": score for score in FIXED_SCORES}
 _MOST_FORECASTS = 20_000_000
 _FEWEST_TAIL_PATHS = 5
 
@@ -85,8 +84,8 @@ def backtest(
         raise ValueError(
             f"With {origins:,} rows to forecast, steps can be at most {most:,}, not {steps}."
         )
+    from jaxvarma._fitting.request import by_label
     from jaxvarma._inference.replay import Schedule, record
-    from jaxvarma._study.plan import by_label
 
     seed = check_count(seed, "seed", 0, 2**63)
     schedule = Schedule(observations, first, int(steps), window, refit, seed, bool(progress))
@@ -135,16 +134,15 @@ def _entrant(
 ) -> "Entrant":
     """Check a method on the first window, so that bad input is refused before any fit."""
     from jaxvarma._fitting.problem import pose
-    from jaxvarma._fitting.request import Request
+    from jaxvarma._fitting.request import Request, name_and_options
     from jaxvarma._inference.replay import Entrant
 
     if label == NAIVE:
         raise ValueError(f"Every backtest holds the {NAIVE!r} forecast. Use another label.")
-    options = model | (dict(method) if isinstance(method, Mapping) else {"method": method})
+    name, given = name_and_options(label, method)
+    options = model | given
     check_keys(options, ["method", *model, *OPTIONS], f"method {label!r}")
-    name, order, mask = options.pop("method", label), options.pop("order"), options.pop("mask")
-    if isinstance(name, str) and name in _PAPER_METHODS:
-        name, options["recipe"] = _PAPER_METHODS[name], "paper"
+    order, mask = options.pop("order"), options.pop("mask")
     request = Request(name, options)
     if isinstance(order, str):
         check_choice(order, "order", CRITERIA)

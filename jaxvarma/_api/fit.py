@@ -41,7 +41,7 @@ def fit(
 ) -> Results:
     """Fit X_t = c + D u_t + Σ A_i X_{t-i} + ε_t + Σ B_j ε_{t-j}, given the first p rows.
 
-    The work is done in float64, whatever JAX's setting.
+    The work is done in float64 on NumPy, whatever JAX's setting, and nothing is compiled.
 
     Args:
         data: A DataFrame, a Series or an array of shape (n, d), oldest row first. A frame's date
@@ -90,10 +90,10 @@ def fit(
     from jaxvarma._fitting.fit_once import estimate
     from jaxvarma._fitting.problem import pose
     from jaxvarma._fitting.request import Request
-    from jaxvarma._fitting.runtime.blas import one_blas_thread
+    from jaxvarma._fitting.runtime.blas import on_numpy
 
     request = Request(method, options)
-    with one_blas_thread():
+    with on_numpy():
         results = Results(estimate(pose(observations, order, intercept, mask), request, progress))
     for message in results.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)

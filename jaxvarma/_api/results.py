@@ -14,6 +14,7 @@ from jaxvarma._api.responses import Responses, label_responses
 from jaxvarma._base.writing import PathLike, write_file
 from jaxvarma._fitting.fitted import Fitted, information_criteria
 from jaxvarma._inference import doubts
+from jaxvarma._inference.delta_method import delta_bands
 from jaxvarma._inference.efficiency import efficiency
 from jaxvarma._inference.hypotheses import HypothesisTest, Selection
 from jaxvarma._inference.responses import Measure
@@ -277,10 +278,7 @@ class Results:
         gaussian: bool,
         levels: bool,
     ) -> Responses:
-        from jaxvarma._inference.delta_method import cholesky, delta_bands
-
-        impact = cholesky if orthogonal else None
-        bands = delta_bands(self._fit, impact, measure, steps, alpha, gaussian, levels)
+        bands = delta_bands(self._fit, orthogonal, measure, steps, alpha, gaussian, levels)
         return label_responses(self._fit, measure, "orthogonal" * orthogonal, bands, alpha, levels)
 
     def _by_date(self, values: np.ndarray) -> pd.DataFrame:

@@ -37,8 +37,16 @@ class Method(NamedTuple):
         return "solver" in self.options
 
 
+# The options that go into a `Treatment`.
+SHARED_OPTIONS = ("volatility", "cov", "shrink")
+# Where a rank method's defaults differ from the core's. Its plain errors are wrong if volatility
+# changes, so `fit` tests for that. Studies were released with the core's defaults, and keep them.
+FIT_DEFAULTS = {"solver": "auto", "cov": "auto"}
+STUDY_DEFAULTS: dict[str, str] = {}
+
+
 def _by_ranks(scores: str, score: str | None = None) -> Method:
-    options = ("solver", "recipe", "start", "iterations", "volatility", "cov", "shrink")
+    options = ("solver", "recipe", "start", "iterations", *SHARED_OPTIONS)
     return Method(f"center-outward R-estimation, {scores} scores", "r_estimate", options, score)
 
 
@@ -50,9 +58,7 @@ METHODS = {
     "spearman": _by_ranks("Spearman", "spearman"),
     "sign": _by_ranks("sign", "sign"),
     "adaptive": _by_ranks("adaptive")._replace(learns=True),
-    "qmle": Method(
-        "Gaussian quasi-maximum likelihood", "qmle", ("volatility", "cov", "shrink"), gaussian=True
-    ),
+    "qmle": Method("Gaussian quasi-maximum likelihood", "qmle", SHARED_OPTIONS, gaussian=True),
     "t": Method(
         "Student t quasi-maximum likelihood",
         "t_qmle",
@@ -72,19 +78,25 @@ OWN_SCORE = "score"
 ALL_METHODS = METHODS | {OWN_SCORE: _by_ranks("the user's")}
 STARTS = tuple(name for name, method in METHODS.items() if not method.ranks)
 FIXED_SCORES = tuple(name for name, method in METHODS.items() if method.score)
+PAPER_METHODS = {f"{score}-paper": score for score in FIXED_SCORES}
 CRITERIA = ("aic", "bic", "hqic")
 VOLATILITIES = ("constant", "garch", "auto")
 COVARIANCES = ("iid", "robust", "auto")
 
 
 class Option(NamedTuple):
-    """A keyword of `fit` that chooses how to estimate, and the flag of that name."""
+    """A keyword of `fit` that chooses how to estimate, and the flag of that name.
+
+    Attributes:
+        plain: A value that changes nothing, so that every method takes it.
+    """
 
     default: object
     takers: str
     help: str
     choices: tuple[str, ...] | None = None
     kind: type = str
+    plain: str | None = None
 
 
 OPTIONS = {
@@ -100,6 +112,7 @@ OPTIONS = {
         "qmle, auto and rank methods",
         "(default: auto for that method, else constant)",
         VOLATILITIES,
+        plain="constant",
     ),
     "cov": Option(
         None,

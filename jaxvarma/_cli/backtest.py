@@ -1,89 +1,55 @@
-"""The arguments of `jaxvarma backtest`. Nothing heavy is imported until they have been accepted."""
+"""The work of `jaxvarma backtest`."""
 
 import argparse
-from typing import Any
+import warnings
 
-from jaxvarma._base.catalogue import CRITERIA, OPTIONS
-from jaxvarma._cli import data, forecast, values
+import pandas as pd
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the files and the flags."""
-    parser.usage = "%(prog)s FILE [FILE ...] [options]"
-    parser.epilog = (
-        "example: jaxvarma backtest examples/data/macro.csv --columns gdp,cpi,rate --log gdp,cpi "
-        "--diff --order 4 --methods qmle,auto,auto:shrink --start 1985"
-    )
-    data.add_arguments(parser)
-
-    add = parser.add_argument_group("models").add_argument
-    add(
-        "--order",
-        type=_order,
-        default="bic",
-        metavar="P,Q",
-        help="AR and MA lags, or aic, bic or hqic to select in the first window (default: bic)",
-    )
-    add(
-        "--methods",
-        type=_methods,
-        default="qmle,auto",
-        metavar="A,B",
-        help="the first is the yardstick; options of fit follow colons, as in auto:shrink or "
-        "vdw:volatility=garch:order=1/1 (default: qmle,auto)",
-    )
-
-    add = parser.add_argument_group("forecasts").add_argument
-    add("--start", metavar="DATE", help="the first period forecast (default: see --window)")
-    add(
-        "--window",
-        type=values.count,
-        metavar="ROWS",
-        help="in each fit (default: all earlier rows, and the forecasts start halfway)",
-    )
-    add("--refit", type=values.count, default=1, metavar="N", help="fit at every Nth origin")
-    forecast.add_horizon(add, alpha=0.1)
-    add("--joint", action="store_true", help="also check the joint regions, which takes longer")
-    forecast.add_output(parser)
-    parser.set_defaults(save=None, future=None)
+from jaxvarma._api.backtest import backtest
+from jaxvarma._api.backtest_results import Backtest
+from jaxvarma._base.canvas import percent
+from jaxvarma._cli.data import read_data
+from jaxvarma._cli.report import NamedReport
+from jaxvarma._data.calendar import date_text
+from jaxvarma._inference.doubts import FitWarning
+from jaxvarma._output.summary import aligned
 
 
-def run(arguments: argparse.Namespace) -> int:
-    """Refuse flags that would be ignored, then run the backtest."""
-    if arguments.plots and not arguments.out:
-        raise ValueError("--plots needs --out.")
-    from jaxvarma._cli.forecasting import run_backtest
+class _Report(NamedReport):
+    def backtest(self, result: Backtest) -> None:
+        summary = result.summary().reset_index()
+        failures = result.failures.assign(origin=list(map(date_text, result.failures["origin"])))
+        self.fields(
+            **{key: getattr(result, key) for key in ("names", "methods", "orders", "alpha")},
+            index=list(map(date_text, result.index)),
+            summary=summary.to_dict("records"),
+            failures=failures.to_dict("records"),
+            warnings=result.warnings,
+        )
+        self._print(repr(result))
+        self._table("summary", summary)
+        self._table("forecasts", result.to_frame())
+        self._table("failures", failures)
 
-    run_backtest(arguments)
-    return 0
-
-
-def _order(text: str) -> str | tuple[int, int]:
-    return text if text in CRITERIA else values.order(text.replace("/", ","))
-
-
-def _methods(text: str) -> dict[str, dict[str, Any]]:
-    """Each label, as written, and the keywords that it spells."""
-    labels = values.names(text)
-    if not labels or len(set(labels)) < len(labels):
-        raise argparse.ArgumentTypeError(f"{text!r} must name one or more methods, each once.")
-    spelled = {label: label.split(":") for label in labels}
-    return {
-        label: {"method": name, **dict(map(_option, options))}
-        for label, (name, *options) in spelled.items()
-    }
+    def joint(self, coverage: pd.DataFrame) -> None:
+        table = coverage.rename(columns=percent).reset_index()
+        self.fields(joint=table.to_dict("records"))
+        rows = [[*map(str, key), *map("{:.3f}".format, row)] for key, row in coverage.iterrows()]
+        self._print(f"Coverage of the joint regions\n{aligned([list(table.columns), *rows])}")
+        self._table("joint", table)
 
 
-def _option(text: str) -> tuple[str, Any]:
-    key, _, value = text.partition("=")
-    if key == "order":
-        return key, _order(value)
-    if key not in OPTIONS:
-        choices = ", ".join(["order", *OPTIONS])
-        raise argparse.ArgumentTypeError(f"{key!r} is not an option of a method. Use: {choices}.")
-    if OPTIONS[key].default is False:
-        return key, values.number_or_true(value or values.BARE)
-    try:
-        return key, OPTIONS[key].kind(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{key} needs a number, not {value!r}.") from None
+def run_backtest(arguments: argparse.Namespace) -> None:
+    """Backtest the methods on the files."""
+    tables = ["summary", "forecasts", "failures", *["joint"] * arguments.joint]
+    report, data = _Report(arguments, tables, ["backtest"]), read_data(arguments)
+    keywords = ("steps", "start", "window", "refit", "alpha", "intercept")
+    options = {name: getattr(arguments, name) for name in keywords}
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        result = backtest(data, arguments.order, arguments.methods, **options)
+    report.backtest(result)
+    if arguments.joint:
+        report.joint(result.joint_coverage())
+    if arguments.plots:
+        report.figure("backtest", result.plot())
+    report.finish(result.warnings)

@@ -1,108 +1,80 @@
-"""The arguments of `jaxvarma fit`. Nothing heavy is imported until they have been accepted."""
+"""The work of `jaxvarma fit`: read, select, fit, test, and hand everything to the report."""
 
 import argparse
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import warnings
 
-from jaxvarma._base.catalogue import CRITERIA, METHODS, OPTIONS
-from jaxvarma._cli import data, structure, values
+import numpy as np
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the files and the flags."""
-    parser.usage = "%(prog)s FILE [FILE ...] [options]"
-    parser.epilog = (
-        "example: jaxvarma fit examples/data/macro.csv --columns gdp,cpi,rate --log gdp,cpi "
-        "--diff gdp,cpi --method auto"
-    )
-    data.add_arguments(parser)
-
-    add = parser.add_argument_group("model").add_argument
-    add("--order", type=values.order, metavar="P,Q", help="AR and MA lags (default: selected)")
-    add(
-        "--max-order",
-        type=values.order,
-        metavar="P,Q",
-        help="the largest to select (default: by frequency)",
-    )
-    add("--criterion", choices=CRITERIA, help="that selects the order (default: bic)")
-    add(
-        "--zero",
-        action="append",
-        nargs=2,
-        metavar=("EQUATION", "REGRESSOR"),
-        help="fix a coefficient at zero, as in --zero gdp L2.rate; may be repeated",
-    )
-
-    add = parser.add_argument_group("estimator").add_argument
-    add("--method", choices=METHODS, default="vdw", help="(default: vdw)")
-    add_options(add)
-
-    add = parser.add_argument_group("analysis").add_argument
-    add("--tests", action="store_true", help="test white noise, residuals, order and causality")
-    add("--lags", type=values.count, metavar="N", help="in those tests and the plot")
-    add("--irf", type=values.count, metavar="STEPS", help="impulse responses")
-    add("--orthogonal", action="store_true", help="to Cholesky shocks")
-    add("--cumulative", action="store_true", help="summed over horizons")
-    add("--levels", action="store_true", help="--irf and --fevd of each series before differences")
-    add(
-        "--fevd",
-        type=values.count,
-        metavar="STEPS",
-        help="the forecast error variance decomposition",
-    )
-    add("--forecast", type=values.count, metavar="STEPS", help="forecasts, in the original levels")
-    add("--future", metavar="FILE", help="the exogenous regressors in the periods forecast")
-    add(
-        "--alpha",
-        type=values.probability,
-        default=0.05,
-        help="what intervals leave out (default: 0.05)",
-    )
-
-    structure.add_arguments(parser)
-
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object instead of text")
-    add("--out", type=Path, metavar="DIR", help="also write each table there, as CSV")
-    add("--plots", action="store_true", help="and the figures, as PNG")
-    add("--save", type=Path, metavar="FILE", help="write the fit, for jaxvarma.load")
-    add("--overwrite", action="store_true", help="replace files that exist")
+from jaxvarma._api.fit import fit
+from jaxvarma._api.order_selection import choose_order
+from jaxvarma._base.arguments import check_count
+from jaxvarma._base.catalogue import METHODS, OPTIONS
+from jaxvarma._base.limits import MAX_STEPS, check_parameters
+from jaxvarma._cli import shocks
+from jaxvarma._cli.data import read_data, read_future
+from jaxvarma._cli.report import Report
+from jaxvarma._data.observations import Observations
+from jaxvarma._fitting.fitted import lag_names
+from jaxvarma._inference.doubts import FitWarning
 
 
-def add_options(add: Callable[..., object]) -> None:
-    """Declare a flag for each of `OPTIONS`. One that is off by default may be given alone."""
-    for name, option in OPTIONS.items():
-        text = option.help + f" (default: {option.default})" * isinstance(option.default, str)
-        kind: dict[str, Any] = {"type": values.count if option.kind is int else option.kind}
-        if option.default is False:
-            kind = {"type": values.number_or_true, "nargs": "?", "const": True, "metavar": "NUMBER"}
-        add(f"--{name}", choices=option.choices, default=option.default, help=text, **kind)
+def analyse(arguments: argparse.Namespace) -> None:
+    """Whatever can be refused is refused before the fit."""
+    report = Report(arguments)
+    for flag in ("irf", "fevd", "forecast"):
+        check_count(getattr(arguments, flag) or 1, f"--{flag}", 1, MAX_STEPS)
+    scheme = shocks.read_options(arguments)
+    data = read_data(arguments)
+    shocks.check_names(scheme, data.names)
+    future = read_future(arguments, data, arguments.forecast)
+    order = arguments.order or _select(arguments, data, report)
+    check_parameters((order[0] + order[1]) * len(data.names) ** 2)
+    if arguments.forecast:
+        data.history(order)  # Refuses a sample whose last rows are missing.
+    options = {name: getattr(arguments, name) for name in ("intercept", *OPTIONS)}
+    mask = _mask(arguments.zero, data.names, order) if arguments.zero else None
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        results = fit(data, order, arguments.method, mask=mask, **options)
+
+    report.fit(results)
+    alpha, doubts = arguments.alpha, results.warnings
+    if arguments.tests:
+        from jaxvarma._inference.usual_tests import usual_tests
+
+        report.tests(list(usual_tests(results._fit, arguments.lags)))
+    if arguments.identify:
+        doubts += shocks.analyse(arguments, scheme, results, report)
+    bands = {"alpha": alpha} | ({"levels": True} if arguments.levels else {})
+    if arguments.irf and not arguments.identify:
+        kind = {"orthogonal": arguments.orthogonal, "cumulative": arguments.cumulative}
+        report.dynamics("irf", results.irf(arguments.irf, **bands, **kind))
+    if arguments.fevd and not arguments.identify:
+        report.dynamics("fevd", results.fevd(arguments.fevd, **bands))
+    if arguments.forecast:
+        report.dynamics("forecast", results.forecast(arguments.forecast, alpha=alpha, exog=future))
+    if arguments.plots:
+        report.figure("correlations", results.plot_correlations(arguments.lags, alpha=alpha))
+        report.figure("contours", results.plot_contours())
+    report.finish(doubts)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    """Refuse flags that would be ignored, then do the analysis."""
-    for flag, needed in [
-        ("plots", "out"),
-        ("orthogonal", "irf"),
-        ("cumulative", "irf"),
-        ("zero", "order"),
-        ("future", "forecast"),
-        ("future", "exog"),
-    ]:
-        if getattr(arguments, flag) and not getattr(arguments, needed):
-            raise ValueError(f"--{flag} needs --{needed}.")
-    if arguments.lags and not (arguments.tests or arguments.plots):
-        raise ValueError("--lags needs --tests or --plots.")
-    if arguments.order and (arguments.max_order or arguments.criterion):
-        raise ValueError("--max-order and --criterion select an order: leave them or --order out.")
-    if arguments.exog and arguments.forecast and not arguments.future:
-        raise ValueError("--forecast with --exog needs the regressors' next values: add --future.")
-    if arguments.levels and (arguments.cumulative or not (arguments.irf or arguments.fevd)):
-        raise ValueError("--levels needs --irf or --fevd, and replaces --cumulative.")
-    structure.check(arguments)
-    from jaxvarma._cli.analysis import analyse
+def _select(arguments: argparse.Namespace, data: Observations, report: Report) -> tuple[int, int]:
+    fits_ma = METHODS[arguments.method].fits_ma and METHODS[arguments.start].fits_ma
+    search = arguments.max_order, arguments.criterion or "bic", arguments.intercept
+    selection = choose_order(data, *search, progress=True, fits_ma=fits_ma)
+    report.selection(selection)
+    return selection.order
 
-    analyse(arguments)
-    return 0
+
+def _mask(zeros: list[list[str]], names: tuple[str, ...], order: tuple[int, int]) -> np.ndarray:
+    regressors, (p, q), d = lag_names(names, order), order, len(names)
+    mask = np.ones((p + q, d, d), bool)
+    for equation, regressor in zeros:
+        if equation not in names or regressor not in regressors:
+            raise ValueError(
+                f"--zero {equation} {regressor} names no coefficient. The equations are "
+                f"{', '.join(names)}; the regressors are {', '.join(regressors) or 'none'}."
+            )
+        lag, column = divmod(regressors.index(regressor), d)
+        mask[lag, names.index(equation), column] = False
+    return mask

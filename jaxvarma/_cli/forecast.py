@@ -1,61 +1,51 @@
-"""The arguments of `jaxvarma forecast`. Nothing heavy is imported until they have been accepted."""
+"""The work of `jaxvarma forecast`."""
 
 import argparse
-from collections.abc import Callable
-from pathlib import Path
+import sys
 
-from jaxvarma._cli import data, values
+import pandas as pd
+
+from jaxvarma._api.results import load
+from jaxvarma._cli.data import READING_OPTIONS, read_future, read_quietly
+from jaxvarma._cli.report import NamedReport
+from jaxvarma._data.calendar import date_text
+from jaxvarma._data.observations import Observations
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the saved fit, any newer data, and the flags."""
-    parser.usage = "%(prog)s FIT [FILE ...] [options]"
-    parser.epilog = "example: jaxvarma forecast fit.json examples/data/macro.csv --steps 8"
-    parser.add_argument("fit", metavar="FIT", help="from jaxvarma fit --save")
-    parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="apply its estimates to these data first"
+def run_forecast(arguments: argparse.Namespace) -> None:
+    """Forecast from a saved fit, after applying it to any new data."""
+    inputs = argparse.Namespace(**vars(arguments) | {"files": [arguments.fit, *arguments.files]})
+    report = NamedReport(inputs, ["forecast"], ["forecast", *["region"] * bool(arguments.region)])
+    results, steps = load(arguments.fit), arguments.steps
+    if arguments.files:
+        results = results.apply(_read_like(arguments, results._fit.data))
+    data = results._fit.data
+    if data.given_exog_names and not arguments.future:
+        names = ", ".join(data.given_exog_names)
+        raise ValueError(f"A forecast needs the next values of {names}: add --future.")
+    forecast = results.forecast(
+        steps, alpha=arguments.alpha, exog=read_future(arguments, data, steps)
     )
-    add = parser.add_argument_group("forecasts").add_argument
-    add_horizon(add, alpha=0.05)
-    add("--future", metavar="FILE", help="the exogenous regressors in the periods forecast")
-    add(
-        "--region",
-        type=values.names,
-        metavar="A,B",
-        help="plot their joint regions, at the last step",
+    region = forecast.plot_region(steps, arguments.region) if arguments.region else None
+    if arguments.save:
+        report.save(results)
+    report.fields(names=results.names, warnings=results.warnings)
+    report.dynamics("forecast", forecast)
+    if region is not None:
+        report.figure("region", region)
+    report.finish(results.warnings)
+
+
+def _read_like(arguments: argparse.Namespace, old: Observations) -> pd.DataFrame:
+    """The fit's columns in the new files, by default from the fit's first date on."""
+    dated = isinstance(old.index, pd.DatetimeIndex)
+    frame = read_quietly(
+        *arguments.files,
+        columns=[*old.names, *old.given_exog_names],
+        start=arguments.first or (date_text(old.index[0].date()) if dated else None),
+        end=arguments.last,
+        missing=old.form.missing,
+        **{name: getattr(arguments, name) for name in READING_OPTIONS},
     )
-    add = parser.add_argument_group("data").add_argument
-    add("--from", dest="first", metavar="DATE", help="the first period (default: the fit's)")
-    add("--to", dest="last", metavar="DATE", help="the last period")
-    data.add_reading(parser)
-    add_output(parser)("--save", type=Path, metavar="FILE", help="write the fit on the new data")
-
-
-def add_horizon(add: Callable[..., object], alpha: float) -> None:
-    """Declare --steps and --alpha."""
-    add("--steps", type=values.count, default=1, metavar="N", help="periods ahead (default: 1)")
-    text = f"what intervals leave out (default: {alpha})"
-    add("--alpha", type=values.probability, default=alpha, help=text)
-
-
-def add_output(parser: argparse.ArgumentParser) -> Callable[..., object]:
-    """Declare where the results go, and return the means to add more."""
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object instead of text")
-    add("--out", type=Path, metavar="DIR", help="also write each table there, as CSV")
-    add("--plots", action="store_true", help="and the figures, as PNG")
-    add("--overwrite", action="store_true", help="replace files that exist")
-    return add
-
-
-def run(arguments: argparse.Namespace) -> int:
-    """Refuse flags that would be ignored, then forecast."""
-    for flag, needed in [("plots", "out"), ("region", "plots")]:
-        if getattr(arguments, flag) and not getattr(arguments, needed):
-            raise ValueError(f"--{flag} needs --{needed}.")
-    if not arguments.files and (arguments.first or arguments.last or arguments.save):
-        raise ValueError("--from, --to and --save are for new data: name a FILE after the fit.")
-    from jaxvarma._cli.forecasting import run_forecast
-
-    run_forecast(arguments)
-    return 0
+    print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
+    return frame

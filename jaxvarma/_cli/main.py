@@ -10,8 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from jaxvarma import __version__
-from jaxvarma._cli import backtest, doctor, fit, forecast, study, values
-from jaxvarma._cli.cache import mend_cache_faults, use_compilation_cache
+from jaxvarma._cli import backtest_flags, doctor, fit_flags, forecast_flags, study, values
 
 _MAY_STAND_ALONE = ("--log", "--diff", "--seasonal", "--shrink")
 _FILE_ENDING = re.compile(r"\.(csv|tsv|txt|dat|prn|xls[xm]?|gz|zip|parquet|dta)$", re.IGNORECASE)
@@ -45,9 +44,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"jaxvarma {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module, purpose in [
-        ("fit", fit, "Fit a VARMA model to the series in one or more files."),
-        ("forecast", forecast, "Forecast from a saved fit, on its own data or on newer."),
-        ("backtest", backtest, "Compare past forecasts of several methods with what happened."),
+        ("fit", fit_flags, "Fit a VARMA model to the series in one or more files."),
+        ("forecast", forecast_flags, "Forecast from a saved fit, on its own data or on newer."),
+        (
+            "backtest",
+            backtest_flags,
+            "Compare past forecasts of several methods with what happened.",
+        ),
         ("study", study, "Compare estimators in a Monte Carlo study."),
         ("doctor", doctor, "Show the devices and their back ends, and check each against the CPU."),
     ]:
@@ -76,7 +79,6 @@ def _is_file(word: str) -> bool:
 
 
 def _prepare_process() -> None:
-    use_compilation_cache()
     # Importing and tracing make many objects and little garbage.
     gc.set_threshold(200_000, 20, 20)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -86,7 +88,6 @@ def _prepare_process() -> None:
 def _run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-        mend_cache_faults()
         try:
             status = arguments.run(arguments)
             sys.stdout.flush()

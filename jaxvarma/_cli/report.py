@@ -1,4 +1,4 @@
-"""What `jaxvarma fit` prints and writes."""
+"""What a command prints and writes."""
 
 import argparse
 import dataclasses
@@ -20,7 +20,7 @@ from jaxvarma._api.results import Results
 from jaxvarma._base.canvas import percent, require_matplotlib, save_figure
 from jaxvarma._base.catalogue import METHODS
 from jaxvarma._base.writing import check_writable, csv_text, write_file
-from jaxvarma._cli import structure
+from jaxvarma._cli import shock_flags
 from jaxvarma._data.calendar import date_text
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._output.choices import describe_choices
@@ -143,7 +143,7 @@ class Report:
         asked = [name for name in ("irf", "fevd", "forecast") if getattr(arguments, name)]
         default = "auto" if METHODS[arguments.method].cautious else "constant"
         asked += ["volatility"] * ((arguments.volatility or default) != "constant")
-        names += structure.file_names(arguments)
+        names += shock_flags.file_names(arguments)
         if arguments.out:
             tables = ["selection"] * (not arguments.order) + ["tests"] * arguments.tests
             names += [f"{name}.csv" for name in ["coefficients", *tables, *asked]]
@@ -161,6 +161,26 @@ class Report:
             path = self._arguments.out / f"{name}.csv"
             write_file(path, csv_text(table), overwrite=self._arguments.overwrite)
             _announce(path)
+
+
+class NamedReport(Report):
+    """A report whose folder will hold the files named."""
+
+    def __init__(self, arguments: argparse.Namespace, tables: list[str], plots: list[str]) -> None:
+        self._files = [f"{name}.csv" for name in tables if arguments.out]
+        self._files += [f"{name}.png" for name in plots if arguments.plots]
+        super().__init__(arguments)
+
+    def save(self, results: Results) -> None:
+        results.save(self._arguments.save, overwrite=self._arguments.overwrite)
+        _announce(self._arguments.save)
+
+    def fields(self, **fields: object) -> None:
+        self._document |= fields
+
+    def _targets(self) -> list[Path]:
+        saved = [self._arguments.save] if self._arguments.save else []
+        return [self._arguments.out / name for name in self._files] + saved
 
 
 def listing(heading: str, table: pd.DataFrame) -> str:

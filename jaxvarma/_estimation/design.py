@@ -14,12 +14,14 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_rows
+from jaxvarma._engine import Array, namespace
+from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.gaps import Bridge, build_bridge
 from jaxvarma._estimation.instruments import instruments, scale_series
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
-from jaxvarma._process.filters import lagged, recurse
-from jaxvarma._process.model import Varma, as_order
+from jaxvarma._process.model import Varma, as_order, unpack
+from jaxvarma._process.recursion import recurse
 
 _MANY_COEFFICIENTS = 64
 
@@ -32,9 +34,9 @@ class Sample:
     `gaps`, shape (n,), marks the rows of x that are placeholders, for a VARMA to carry over.
     """
 
-    x: jax.Array
-    exog: jax.Array | None
-    mask: jax.Array | None
+    x: Array
+    exog: Array | None
+    mask: Array | None
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     conditional: bool = dataclasses.field(metadata={"static": True})
@@ -52,6 +54,11 @@ class Sample:
         return (
             np.ones(self.length, bool) if self.rows.live is None else self.rows.live[-self.length :]
         )
+
+    def shortened(self, order: tuple[int, int]) -> "Sample":
+        """The same residuals of a conditional, unrestricted model with no more AR lags."""
+        dropped = self.order[0] - order[0]
+        return dataclasses.replace(jax.tree.map(lambda rows: rows[dropped:], self), order=order)
 
 
 def rows_needed(
@@ -113,21 +120,26 @@ class Design:
         bridge: What carries a VARMA's recursion over its gaps, if it has any.
     """
 
-    y: jax.Array
-    lags: jax.Array
-    extra: jax.Array
-    free: jax.Array
-    scale: jax.Array
-    regressor_scale: jax.Array
-    center: jax.Array
-    regressor_center: jax.Array
-    finite: jax.Array
+    y: Array
+    lags: Array
+    extra: Array
+    free: Array
+    scale: Array
+    regressor_scale: Array
+    center: Array
+    regressor_center: Array
+    finite: Array
     rows: Rows
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     restricted: bool = dataclasses.field(metadata={"static": True})
-    scales: jax.Array | None = None
+    scales: Array | None = None
     bridge: Bridge | None = None
+
+    @property
+    def xp(self) -> Any:
+        """The engine."""
+        return namespace(self.y)
 
     @property
     def shares_regressors(self) -> bool:
@@ -155,43 +167,70 @@ class Design:
         (p, q), d = self.order, self.y.shape[1]
         return np.pad(np.repeat(np.arange(1, q + 1), d * d), (p * d * d, len(self.free) - self.k))
 
-    def model(self, beta: jax.Array) -> Varma:
+    def model(self, beta: Array) -> Varma:
         """The A and B in β."""
-        return Varma.from_theta(beta[: self.k], self.order, self.y.shape[1])
+        return unpack(beta[: self.k], self.order, self.y.shape[1])
 
-    def extra_effect(self, beta: jax.Array) -> jax.Array:
+    def extra_effect(self, beta: Array) -> Array:
         """D u_t + c, shape (N, d)."""
         return self.extra @ beta[self.k :].reshape(-1, self.y.shape[1])
 
-    def residuals(self, beta: jax.Array) -> jax.Array:
-        """Z_t(β), divided by any scales; shape (N, d)."""
+    def misfit(self, beta: Array) -> Array:
+        """X_t - Σ A_i X_{t-i} - D u_t - c, shape (N, d)."""
         d = self.y.shape[1]
         autoregression = self.lags @ beta[: self.order[0] * d * d].reshape(-1, d)
-        model, misfit = self.model(beta), self.y - autoregression - self.extra_effect(beta)
-        if self.bridge is None:
-            z = recurse(-model.ma, misfit)
-        else:
-            z = self.bridge.residuals(model.ar, model.ma, misfit, self.rows.live)
+        return self.y - autoregression - self.extra_effect(beta)
+
+    def residuals(self, beta: Array) -> Array:
+        """Z_t(β), divided by any scales; shape (N, d)."""
+        z = self.misfit(beta)
+        if self.order[1]:
+            model = self.model(beta)
+            z = (
+                recurse(-model.ma, z)
+                if self.bridge is None
+                else self.bridge.residuals(model.ar, model.ma, z, self.rows.live)
+            )
         return self.rows.keep(z if self.scales is None else z / self.scales)
 
-    def unscaled(self, z: jax.Array) -> jax.Array:
+    def unscaled(self, z: Array) -> Array:
         """Residuals or scores, times any scales."""
         return z if self.scales is None else z * self.scales
 
-    def instruments(self, beta: jax.Array, regressors: jax.Array) -> jax.Array:
-        """What the residuals' derivative would be with these regressors."""
-        found = instruments(self.model(beta).ma, regressors)
-        return self.rows.keep(
-            found if self.scales is None else scale_series(found, 1 / self.scales)
+    def instruments(self, beta: Array, regressors: Array) -> Array:
+        """What the residuals' derivative would be with these regressors, and no gaps."""
+        return self._scaled(instruments(self.model(beta).ma, regressors))
+
+    def derivative(self, beta: Array, z: Array) -> Array:
+        """-∂Z/∂β' at β, whose residuals are z."""
+        if self.bridge is None:
+            return self.instruments(beta, self.regressors(z))
+        model, known = self.model(beta), (self.misfit(beta), self.rows.live)
+        return self._scaled(
+            self.bridge.derivative(model.ar, model.ma, self.lags, self.extra, *known)
         )
 
-    def derivative(self, beta: jax.Array, z: jax.Array) -> jax.Array:
-        """-∂Z/∂β' at β, whose residuals are z."""
-        if self.bridge is not None:
-            return -jax.jacfwd(self.residuals)(beta).reshape(*z.shape, -1, z.shape[1])
-        return self.instruments(beta, self.regressors(z))
+    def full_slopes(self, beta: Array, z: Array, regressors: Array | None = None) -> Array:
+        """Shape (N, d, m d): `derivative`, or that in the coefficients of m further regressors."""
+        model, d = self.model(beta), z.shape[1]
+        if regressors is None:
+            slopes = self.derivative(beta, z)
+        elif self.bridge is None:
+            slopes = self.instruments(beta, regressors)
+        else:
+            slopes = self._scaled(
+                self.bridge.slopes(model.ar, model.ma, regressors, self.rows.live)
+            )
+        if slopes.ndim == 3:
+            slopes = slopes[:, None] * np.eye(d, dtype=bool)[:, None]
+        return slopes.reshape(len(z), d, slopes.shape[2] * d)
 
-    def bridged(self, beta: jax.Array) -> "Design":
+    def _scaled(self, slopes: Array) -> Array:
+        return self.rows.keep(
+            slopes if self.scales is None else scale_series(slopes, 1 / self.scales)
+        )
+
+    def bridged(self, beta: Array) -> "Design":
         """With any gaps filtered by the model at β."""
         if self.bridge is None:
             return self
@@ -199,67 +238,70 @@ class Design:
         bridge = build_bridge(model.ar, model.ma, z.T @ z / self.count, self.bridge.missing)
         return dataclasses.replace(self, bridge=bridge)
 
-    def regressors(self, z: jax.Array) -> jax.Array:
+    def regressors(self, z: Array) -> Array:
         """Shape (N, K / d): the lags of y, the lags of the residuals z, and `extra`."""
+        xp = namespace(z)
         shocks = lagged(self.unscaled(z), self.order[1])
-        return self.rows.keep(jnp.hstack([self.lags, shocks, self.extra]))
+        return self.rows.keep(xp.hstack([self.lags, shocks, self.extra]))
 
-    def begin(self, start: Estimate | Varma) -> tuple["Design", jax.Array]:
+    def begin(self, start: Estimate | Varma) -> tuple["Design", Array]:
         """The design, with any gaps filtered by a first estimate, and that estimate's β."""
         beta = self.encode(start)
         return self.bridged(beta), beta
 
-    def encode(self, start: Estimate | Varma) -> jax.Array:
+    def encode(self, start: Estimate | Varma) -> Array:
         """β from a fit or a model in the user's units. A model alone gets a centred intercept."""
+        xp = self.xp
         d, dtype = self.y.shape[1], self.y.dtype
         known = start.model.theta if isinstance(start, Estimate) else start.theta
         if isinstance(start, Estimate):
-            known = jnp.concatenate([known, start.exog_coef.T.ravel()])
-        rows = jnp.pad(known.astype(dtype), (0, len(self.free) - len(known))).reshape(-1, d)
+            known = xp.concatenate([known, start.exog_coef.T.ravel()])
+        rows = xp.pad(known.astype(dtype), (0, len(self.free) - len(known))).reshape(-1, d)
         if self.intercept and isinstance(start, Estimate):
             level = start.intercept.astype(dtype) - self.center + self.regressor_center @ rows
-            rows = rows.at[-1].set(level)
-        return jnp.where(self.free, rows.ravel() / self.units, 0)
+            rows = xp.put(rows, -1, level)
+        return xp.where(self.free, rows.ravel() / self.units, 0)
 
     @property
-    def units(self) -> jax.Array:
+    def units(self) -> Array:
         """Shape (K,): the factor from each entry of β to the user's units."""
         return (self.scale / self.regressor_scale[:, None]).ravel()
 
 
-def make_design(sample: Sample, *, standardise: bool = True) -> Design:
+def make_design(sample: Sample, *, standardise: bool = True, centre: bool = True) -> Design:
     """Centre the columns if there is an intercept, scale them, and line up the lags."""
+    xp = namespace(sample.x)
     (p, q), d = sample.order, sample.x.shape[1]
-    table = sample.x if sample.exog is None else jnp.concatenate([sample.x, sample.exog], axis=1)
-    ones, zeros = (functools.partial(fill, dtype=table.dtype) for fill in (jnp.ones, jnp.zeros))
-    center = sample.rows.mean(table) if sample.intercept else zeros(table.shape[1])
-    spread = sample.rows.mean(jnp.abs(table - center))
+    table = sample.x if sample.exog is None else xp.concatenate([sample.x, sample.exog], axis=1)
+    ones, zeros = (functools.partial(fill, dtype=table.dtype) for fill in (xp.ones, xp.zeros))
+    center = sample.rows.mean(table) if sample.intercept and centre else zeros(table.shape[1])
+    spread = sample.rows.mean(xp.abs(table - center))
     # Estimates are equivariant, so the scale contributes nothing to their derivatives.
-    scale = jax.lax.stop_gradient(spread) if standardise else ones(table.shape[1])
+    scale = xp.stop_gradient(spread) if standardise else ones(table.shape[1])
     table = (table - center) / scale
     constant, first = int(sample.intercept), len(table) - sample.length
-    regressor_scale = jnp.concatenate([*[scale[:d]] * (p + q), scale[d:], ones(constant)])
-    free = jnp.ones(len(regressor_scale) * d, bool)
+    regressor_scale = xp.concatenate([*[scale[:d]] * (p + q), scale[d:], ones(constant)])
+    free = xp.ones(len(regressor_scale) * d, bool)
     if sample.mask is not None:
-        free = free.at[: sample.mask.size].set(sample.mask.mT.ravel() != 0)
-    rows = jax.tree.map(lambda live: live[first:], sample.rows)
+        free = xp.put(free, slice(sample.mask.size), sample.mask.mT.ravel() != 0)
+    rows = EVERY_ROW if sample.rows.live is None else Rows(sample.rows.live[first:])
     keep, bridge = rows.keep, None
     if q and sample.gaps is not None:
         # The filter needs the rows of a gap too. At first it takes each for its prediction.
-        keep, white = EVERY_ROW.keep, (zeros((p, d, d)), zeros((q, d, d)), jnp.diag(ones(d)))
-        bridge = build_bridge(*white, jnp.asarray(sample.gaps[first:]))
+        keep, white = EVERY_ROW.keep, (zeros((p, d, d)), zeros((q, d, d)), xp.diag(ones(d)))
+        bridge = build_bridge(*white, xp.asarray(sample.gaps[first:]))
     return Design(
         y=keep(table[first:, :d]),
         lags=keep(lagged(table[:, :d], p)[first:]),
-        extra=keep(jnp.hstack([table[first:, d:], ones((sample.length, constant))])),
+        extra=keep(xp.hstack([table[first:, d:], ones((sample.length, constant))])),
         free=free,
         scale=scale[:d],
         regressor_scale=regressor_scale,
         center=center[:d],
-        regressor_center=jnp.concatenate(
+        regressor_center=xp.concatenate(
             [*[center[:d]] * p, zeros(q * d), center[d:], zeros(constant)]
         ),
-        finite=jnp.isfinite(spread).all(),
+        finite=xp.isfinite(spread).all(),
         rows=rows,
         order=sample.order,
         intercept=sample.intercept,

@@ -4,9 +4,9 @@ import dataclasses
 import enum
 
 import jax
-import jax.numpy as jnp
-from jax.typing import ArrayLike
+import numpy as np
 
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.details import Details
 from jaxvarma._process.model import Varma
 
@@ -74,14 +74,15 @@ class Estimate:
         return self.status == int(Status.OK)
 
 
-def first_failure(*checks: tuple[ArrayLike, enum.IntEnum | jax.Array]) -> jax.Array:
+def first_failure(*checks: tuple[Array, Array]) -> Array:
     """The code of the first check that is true, or zero, which is OK."""
-    status = jnp.int32(Status.OK)
+    xp = namespace(*(part for check in checks for part in check))
+    status = np.int32(Status.OK)
     for failed, code in reversed(checks):
-        status = jnp.where(failed, jnp.int32(code), status)
+        status = xp.either(failed, np.int32(code) if isinstance(code, int) else code, status)
     return status
 
 
-def is_fatal(status: jax.Array) -> jax.Array:
+def is_fatal(status: Array) -> Array:
     """Whether the status leaves no number worth reporting."""
     return (status >= int(Status.NON_FINITE)) & (status <= int(Status.COUPLING_FAILED))

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.linear import inverse, inverse_root, pin
 from jaxvarma._estimation.sandwich import Equations
@@ -14,29 +13,29 @@ from jaxvarma._estimation.sandwich import Equations
 class Dense(NamedTuple):
     """Υ⁻¹, Λ and Λ^(-1/2), each (K, K)."""
 
-    gain: jax.Array
-    variance: jax.Array
-    standardise: jax.Array
+    gain: Array
+    variance: Array
+    standardise: Array
 
-    def size(self, value: jax.Array) -> jax.Array:
+    def size(self, value: Array) -> Array:
         """Q = Δ'Λ⁻¹Δ."""
         return ((self.standardise @ value) ** 2).sum()
 
-    def step(self, value: jax.Array) -> jax.Array:
+    def step(self, value: Array) -> Array:
         """Υ⁻¹Δ."""
         return self.gain @ value
 
-    def covariance(self) -> jax.Array:
+    def covariance(self) -> Array:
         """Υ⁻¹ Λ Υ⁻ᵀ."""
         return self.gain @ self.variance @ self.gain.T
 
 
 class _Block(NamedTuple):
-    gain: jax.Array  # The term's columns of (L'R)⁻¹.
-    square: jax.Array  # L'L.
-    spread: jax.Array  # Var v.
-    undo: jax.Array  # The inverse of the response.
-    roots: tuple[jax.Array, jax.Array]  # The inverse roots of `square` and `spread`.
+    gain: Array  # The term's columns of (L'R)⁻¹.
+    square: Array  # L'L.
+    spread: Array  # Var v.
+    undo: Array  # The inverse of the response.
+    roots: tuple[Array, Array]  # The inverse roots of `square` and `spread`.
 
 
 class Kronecker(NamedTuple):
@@ -47,42 +46,42 @@ class Kronecker(NamedTuple):
 
     blocks: tuple[_Block, ...]
 
-    def size(self, value: jax.Array) -> jax.Array:
+    def size(self, value: Array) -> Array:
         """Q = Δ'Λ⁻¹Δ."""
+        xp = namespace(value)
         parts = [(b.roots[0] @ rows @ b.roots[1].T).ravel() for b, rows in self._split(value)]
-        return (jnp.concatenate(parts) ** 2).sum()
+        return (xp.concatenate(parts) ** 2).sum()
 
-    def step(self, value: jax.Array) -> jax.Array:
+    def step(self, value: Array) -> Array:
         """Υ⁻¹Δ."""
-        return (
-            jnp.stack([b.gain @ rows @ b.undo.T for b, rows in self._split(value)]).sum(0).ravel()
-        )
+        xp = namespace(value)
+        return xp.stack([b.gain @ rows @ b.undo.T for b, rows in self._split(value)]).sum(0).ravel()
 
-    def covariance(self) -> jax.Array:
+    def covariance(self) -> Array:
         """Υ⁻¹ Λ Υ⁻ᵀ."""
+        xp = namespace(self.blocks[0].gain)
         first, *others = (
-            jnp.kron(b.gain @ b.square @ b.gain.T, b.undo @ b.spread @ b.undo.T)
-            for b in self.blocks
+            xp.kron(b.gain @ b.square @ b.gain.T, b.undo @ b.spread @ b.undo.T) for b in self.blocks
         )
         return sum(others, first)
 
-    def _split(self, value: jax.Array) -> list[tuple[_Block, jax.Array]]:
+    def _split(self, value: Array) -> list[tuple[_Block, Array]]:
+        xp = namespace(value)
         ends = np.cumsum([len(block.square) for block in self.blocks])
-        return list(
-            zip(self.blocks, jnp.split(value.reshape(ends[-1], -1), ends[:-1]), strict=True)
-        )
+        return list(zip(self.blocks, xp.split(value.reshape(ends[-1], -1), ends[:-1]), strict=True))
 
 
 def factor(design: Design, equations: Equations) -> Dense | Kronecker:
     """The cheapest form that the design allows."""
+    xp = design.xp
     if not design.shares_regressors:
         _, slope, variance = equations.add_up()
         free = design.free
-        kept = jnp.where(free & free[:, None], variance, 0)
+        kept = xp.where(free & free[:, None], variance, 0)
         return Dense(inverse(pin(slope, free)), kept, inverse_root(pin(variance, free)))
     lefts = [part.instruments[:, :, 0] for part in equations.terms]
     ends = np.cumsum([left.shape[1] for left in lefts])
-    gains = jnp.split(inverse(jnp.hstack(lefts).T @ equations.derivative[:, :, 0]), ends[:-1], 1)
+    gains = xp.split(inverse(xp.hstack(lefts).T @ equations.derivative[:, :, 0]), ends[:-1], 1)
     blocks = []
     for j, (part, left, gain) in enumerate(zip(equations.terms, lefts, gains, strict=True)):
         square, spread = left.T @ left, equations.spreads[j][j]

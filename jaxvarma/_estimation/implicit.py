@@ -1,13 +1,12 @@
 """Derivatives of estimates: by the implicit function theorem, or a refusal."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 
-from jaxvarma._base.arrays import full_precision
+from jaxvarma._engine import Array, with_derivative
 from jaxvarma._estimation.linear import inverse, pin
 from jaxvarma._transport.solver import Solver
 
@@ -15,20 +14,6 @@ _T = TypeVar("_T")
 Equation = Callable[[jax.Array, Any], jax.Array]
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def implicit_root(
-    equation: Equation, root: jax.Array, inputs: Any, free: jax.Array, solved: jax.Array
-) -> jax.Array:
-    """Return `root`, with the derivative that keeps `equation(root, inputs)` at zero.
-
-    The search for the root is never differentiated. Where it failed (`solved` is False) the
-    theorem does not apply, and the derivative is NaN.
-    """
-    return root
-
-
-@implicit_root.defjvp
-@full_precision
 def _implicit_root_jvp(
     equation: Equation, primals: tuple[Any, ...], tangents: tuple[Any, ...]
 ) -> tuple[jax.Array, jax.Array]:
@@ -43,20 +28,31 @@ def _implicit_root_jvp(
     return root, -response.astype(root.dtype) @ linear(jnp.zeros_like(root), tangents[1])
 
 
+@with_derivative(_implicit_root_jvp, static=(0,))
+def implicit_root(
+    equation: Equation, root: Array, inputs: Any, free: Array, solved: Array
+) -> Array:
+    """Return `root`, with the derivative that keeps `equation(root, inputs)` at zero.
+
+    The search for the root is never differentiated. Where it failed (`solved` is False) the
+    theorem does not apply, and the derivative is NaN.
+    """
+    return root
+
+
 def guard_derivative(solver: Solver, inputs: _T) -> _T:
     """The inputs, made to raise when differentiated unless the solver is smooth."""
     return inputs if solver._smooth else _refuse_derivative(inputs)
 
 
-@jax.custom_jvp
-def _refuse_derivative(inputs: _T) -> _T:
-    return inputs
-
-
-@_refuse_derivative.defjvp
 def _refuse_derivative_jvp(primals: Any, tangents: Any) -> Any:
     raise TypeError(
         "Exact ranks are a step function, so autodiff would miss their effect and return a wrong "
         "derivative. Pass solver=jaxvarma.Sinkhorn() for smooth ranks, or wrap the inputs in "
         "jax.lax.stop_gradient."
     )
+
+
+@with_derivative(_refuse_derivative_jvp)
+def _refuse_derivative(inputs: _T) -> _T:
+    return inputs

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 
 

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
+from jaxvarma._engine import Array
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.details import Details
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
@@ -36,40 +36,43 @@ class Root(NamedTuple):
         discount: A factor on either covariance.
     """
 
-    beta: jax.Array
-    z: jax.Array
-    pooled: jax.Array
+    beta: Array
+    z: Array
+    pooled: Array
     equations: Callable[[], Equations] | None
-    status: jax.Array
+    status: Array
     iterations: ArrayLike
-    sigma: jax.Array | None = None
+    sigma: Array | None = None
     garch: Garch | None = None
-    choice: jax.Array | None = None
+    choice: Array | None = None
     discount: Any = 1
 
 
 def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = True) -> Estimate:
     """Form the covariance, shrink, and undo the standardisation."""
+    xp = design.xp
     beta, rows, d = root.beta, design.count, root.z.shape[1]
     used = design.free.sum(dtype=beta.dtype)
     # The divisor of least squares, N less the regressors of an equation, serves every method
     # but the paper's recipe, which is kept as published.
     cov = pooled = root.pooled * (root.discount * (rows / (rows - used / d) if inflate else 1))
-    z, robust, tightness = design.unscaled(root.z), jnp.asarray(treatment.cov == "robust"), None
+    z, robust, tightness = design.unscaled(root.z), xp.asarray(treatment.cov == "robust"), None
     if treatment.cov == "auto":
         robust = constancy_test(z, design.rows)[1] < LEVEL_FOR_ERRORS
     if treatment.cov != "iid":
         assert root.equations is not None
         equations = root.equations
-        cov = jax.lax.cond(
-            robust, lambda: root.discount * _robust(design, equations(), pooled, z), lambda: pooled
-        )
+
+        def sandwich() -> Array:
+            return root.discount * _robust(design, equations(), pooled, z)
+
+        cov = sandwich() if treatment.cov == "robust" else xp.cond(robust, sandwich, lambda: pooled)
     if treatment.tightness is not None and design.k:
-        sizes = design.rows.mean(jnp.abs(z))
+        sizes = design.rows.mean(xp.abs(z))
         posterior = shrink(design, beta, pooled, sizes, treatment.tightness)
         beta, _ = pull_inside(design, posterior.beta, BOUNDARY_MA_RADIUS)
         cov, pooled = posterior.covariance(cov), posterior.covariance(pooled)
-        used, tightness = (jnp.diag(posterior.keep) * design.free).sum(), posterior.tightness
+        used, tightness = (xp.diag(posterior.keep) * design.free).sum(), posterior.tightness
         z = design.unscaled(design.residuals(beta))
     sigma = z.T @ z / rows if root.sigma is None else root.sigma
     status = _status(design, root.status, cov, sigma)
@@ -77,7 +80,7 @@ def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = 
     garch = None if root.garch is None else root.garch.in_units(design.scale)
     details = Details(garch, robust, _in_units(design, pooled), tightness, used, root.choice)
     beta, z = beta * design.units, z * design.scale
-    intercept = jnp.zeros(d, z.dtype)
+    intercept = xp.zeros(d, z.dtype)
     if design.intercept:
         intercept = beta[-d:] + design.center - design.regressor_center @ beta.reshape(-1, d)
     return Estimate(
@@ -88,47 +91,51 @@ def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = 
         sigma=sigma * design.scale * design.scale[:, None],
         residuals=z,
         status=status,
-        iterations=jnp.asarray(root.iterations, jnp.int32),
+        iterations=xp.asarray(root.iterations, xp.int32),
         volatility=None if garch is None else garch.deviations(z, design.rows),
         _details=None if treatment.is_plain and root.choice is None else details,
     )
 
 
-def _robust(design: Design, equations: Equations, pooled: jax.Array, z: jax.Array) -> jax.Array:
+def _robust(design: Design, equations: Equations, pooled: Array, z: Array) -> Array:
     """With ties few rows may carry a coefficient, and the sandwich is smallest when it errs most.
 
     A variance below the pooled one is then raised part of the way to it.
     """
+    xp = design.xp
     cov = robust_covariance(design, equations)
-    ratios = jnp.diag(pooled) / jnp.where(design.free, jnp.diag(cov), 1)
-    raised = is_tied(design.y, z, design.rows).any() * _POOLED_SHARE * jnp.maximum(ratios - 1, 0)
-    return cov * jnp.sqrt(1 + raised) * jnp.sqrt(1 + raised)[:, None]
+    ratios = xp.diag(pooled) / xp.where(design.free, xp.diag(cov), 1)
+    raised = is_tied(design.y, z, design.rows).any() * _POOLED_SHARE * xp.maximum(ratios - 1, 0)
+    return cov * xp.sqrt(1 + raised) * xp.sqrt(1 + raised)[:, None]
 
 
-def _status(design: Design, status: jax.Array, cov: jax.Array, sigma: jax.Array) -> jax.Array:
-    degenerate = ~is_positive_definite(sigma) | ~jnp.isfinite(jnp.diag(cov)).all()
-    in_user_units = jnp.diag(cov) * design.units**2, jnp.diag(sigma) * design.scale**2
+def _status(design: Design, status: Array, cov: Array, sigma: Array) -> Array:
+    xp = design.xp
+    degenerate = ~is_positive_definite(sigma) | ~xp.isfinite(xp.diag(cov)).all()
+    in_user_units = xp.diag(cov) * design.units**2, xp.diag(sigma) * design.scale**2
     return first_failure(
         (~design.finite, Status.NON_FINITE),
         (is_fatal(status) | (status == int(Status.RUNAWAY)), status),
         (degenerate, Status.SINGULAR),
-        (~jnp.isfinite(jnp.concatenate(in_user_units)).all(), Status.NON_FINITE),
+        (~xp.isfinite(xp.concatenate(in_user_units)).all(), Status.NON_FINITE),
         (True, status),
     )
 
 
-def _spoiled(design: Design, fatal: jax.Array) -> Design:
+def _spoiled(design: Design, fatal: Array) -> Design:
     """With units of NaN, a failed fit reports no number."""
-    return dataclasses.replace(design, scale=jnp.where(fatal, jnp.nan, design.scale))
+    xp = design.xp
+    return dataclasses.replace(design, scale=xp.where(fatal, xp.nan, design.scale))
 
 
-def _in_units(design: Design, cov: jax.Array) -> jax.Array:
+def _in_units(design: Design, cov: Array) -> Array:
+    xp = design.xp
     cov, d = cov * design.units * design.units[:, None], len(design.scale)
     if not design.intercept:
         return cov
     # The intercept of the centred series becomes that of the series: a change of its rows.
-    shift = jnp.tensordot(design.regressor_center, cov.reshape(-1, d, len(cov)), axes=1)
+    shift = xp.tensordot(design.regressor_center, cov.reshape(-1, d, len(cov)), axes=1)
     edge = cov[-d:] - shift
     corner = edge[:, -d:] - design.regressor_center @ edge.reshape(d, -1, d)
-    edge = edge.at[:, -d:].set(corner)
-    return cov.at[-d:].set(edge).at[:, -d:].set(edge.T)
+    edge = xp.put(edge, np.s_[:, -d:], corner)
+    return xp.put(xp.put(cov, np.s_[-d:], edge), np.s_[:, -d:], edge.T)

@@ -1,9 +1,8 @@
 """The covariance that holds when volatility changes: a sandwich built row by row."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxvarma._engine import Array
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.instruments import gram, own_equations, row_terms, scale_series
 from jaxvarma._estimation.linear import inverse, pin
@@ -14,11 +13,12 @@ _MOST_LEVERAGE = 0.9
 _FULL_LEVERAGE = 0.999
 
 
-def robust_covariance(design: Design, equations: Equations) -> jax.Array:
+def robust_covariance(design: Design, equations: Equations) -> Array:
     """The sum of squares of each row's influence on β, were that row left out.
 
     Leaving rows out overstates the variance by the average leverage, which is taken off again.
     """
+    xp = design.xp
     terms, free, d = equations.terms, design.free, design.y.shape[1]
     slopes = [
         equations.derivative
@@ -40,33 +40,35 @@ def robust_covariance(design: Design, equations: Equations) -> jax.Array:
         rows = [
             row_terms(t.instruments, e @ t.response.T) for t, e in zip(terms, errors, strict=True)
         ]
-        influence = (jnp.hstack(rows) * free) @ inverse(pin(jnp.vstack(slope), free)).T
+        influence = (xp.hstack(rows) * free) @ inverse(pin(xp.vstack(slope), free)).T
     return influence.T @ influence * (1 - free.sum(dtype=leverage.dtype) / (d * design.count))
 
 
 def _gains_by_equation(
-    design: Design, terms: tuple[Terms, ...], slopes: list[jax.Array]
-) -> list[jax.Array]:
+    design: Design, terms: tuple[Terms, ...], slopes: list[Array]
+) -> list[Array]:
     """For each term, how each row's error would move its own equation's coefficients alone."""
+    xp = design.xp
     lefts, rights = [own_equations(part.instruments) for part in terms], map(own_equations, slopes)
     d = design.y.shape[1]
     pairs = list(zip(lefts, rights, strict=True))
     width = d if design.restricted else max(right.shape[2] for _, right in pairs)
     ends = np.cumsum([left.shape[1] for left in lefts])
 
-    def equation(i: jax.Array) -> list[jax.Array]:
+    def equation(i: Array) -> list[Array]:
         own = [[part[:, :, i % part.shape[2]] for part in pair] for pair in pairs]
         free = design.free.reshape(-1, d)[:, i]
-        gain = inverse(pin(jnp.vstack([left.T @ right for left, right in own]), free)) * free
-        parts = jnp.split(gain, ends[:-1], axis=1)
+        gain = inverse(pin(xp.vstack([left.T @ right for left, right in own]), free)) * free
+        parts = xp.split(gain, ends[:-1], axis=1)
         return [left @ part.T for (left, _), part in zip(own, parts, strict=True)]
 
-    return [jnp.moveaxis(gain, 0, -1) for gain in jax.lax.map(equation, jnp.arange(width))]
+    return [xp.moveaxis(gain, 0, -1) for gain in xp.map(equation, xp.arange(width))]
 
 
-def _left_out(design: Design, part: Terms, leverage: jax.Array) -> jax.Array:
+def _left_out(design: Design, part: Terms, leverage: Array) -> Array:
     """The scores in the residuals' units, as large as if their row had not been fitted."""
+    xp = design.xp
     errors = part.scores @ inverse(part.response).T
-    typical = jnp.sqrt(design.rows.mean(errors**2))
-    grown = errors / (1 - jnp.clip(leverage, -1, _MOST_LEVERAGE))
-    return design.rows.keep(jnp.where(leverage > _FULL_LEVERAGE, typical, grown))
+    typical = xp.sqrt(design.rows.mean(errors**2))
+    grown = errors / (1 - xp.clip(leverage, -1, _MOST_LEVERAGE))
+    return design.rows.keep(xp.where(leverage > _FULL_LEVERAGE, typical, grown))

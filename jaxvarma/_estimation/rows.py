@@ -1,12 +1,12 @@
-"""Which rows count. Padding, gaps and excluded dates are all dead rows.
+"""Which rows count. Gaps and excluded dates are dead rows.
 
 A dead row holds zeros, which leaves every sum over time as it is. Which rows are dead is data, so
-samples of nearby lengths share one compiled program.
+the samples of a batch may differ in them.
 """
 
 from typing import Any, NamedTuple
 
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 
 
 class Rows(NamedTuple):
@@ -32,7 +32,7 @@ class Rows(NamedTuple):
 
     def mean(self, array: Any) -> Any:
         """The mean of the live rows."""
-        return self.keep(array).sum(axis=0) / self.count(array)
+        return namespace(array, self.live).sum(self.keep(array), 0) / self.count(array)
 
     def centred(self, array: Any) -> Any:
         """The live rows less their mean."""

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.instruments import gram, weighted_sum
 from jaxvarma._estimation.linear import inverse, pin
 
@@ -20,18 +18,18 @@ class Terms(NamedTuple):
             for a linear score, or where only the pooled covariance is wanted.
     """
 
-    instruments: jax.Array
-    scores: jax.Array
-    response: jax.Array
-    steepness: jax.Array | None = None
+    instruments: Array
+    scores: Array
+    response: Array
+    steepness: Array | None = None
 
 
 class Sums(NamedTuple):
     """Sums over time: √N Δ, N Υ and N Λ."""
 
-    value: jax.Array
-    slope: jax.Array
-    variance: jax.Array
+    value: Array
+    slope: Array
+    variance: Array
 
 
 class Equations(NamedTuple):
@@ -43,22 +41,25 @@ class Equations(NamedTuple):
     """
 
     terms: tuple[Terms, ...]
-    derivative: jax.Array
-    moments: jax.Array
+    derivative: Array
+    moments: Array
 
     @property
-    def value(self) -> jax.Array:
+    def value(self) -> Array:
         """√N Δ."""
-        return jnp.concatenate([weighted_sum(part.instruments, part.scores) for part in self.terms])
+        xp = namespace(self.moments)
+        return xp.concatenate([weighted_sum(part.instruments, part.scores) for part in self.terms])
 
     @property
-    def spreads(self) -> list[list[jax.Array]]:
+    def spreads(self) -> list[list[Array]]:
         """The blocks of `moments`."""
-        count = len(self.terms)
-        return [jnp.split(part, count, axis=1) for part in jnp.split(self.moments, count)]
+        d = self.terms[0].scores.shape[1]
+        starts = range(0, len(self.moments), d)
+        return [[self.moments[i : i + d, j : j + d] for j in starts] for i in starts]
 
     def add_up(self) -> Sums:
         """The sums, pooled: as if the scores' law were the same in every row."""
+        xp = namespace(self.moments)
         variance = [
             [
                 gram(left.instruments, spread, right.instruments)
@@ -67,10 +68,15 @@ class Equations(NamedTuple):
             for left, row in zip(self.terms, self.spreads, strict=True)
         ]
         slope = [gram(part.instruments, part.response, self.derivative) for part in self.terms]
-        return Sums(self.value, jnp.vstack(slope), jnp.block(variance))
+        return Sums(
+            self.value,
+            xp.concatenate(slope),
+            xp.concatenate([xp.concatenate(row, 1) for row in variance]),
+        )
 
 
-def sandwich(sums: Sums, free: jax.Array) -> jax.Array:
+def sandwich(sums: Sums, free: Array) -> Array:
     """Υ⁻¹ Λ Υ⁻ᵀ over the free parameters, and zero for the others."""
+    xp = namespace(free)
     response = inverse(pin(sums.slope, free))
-    return response @ jnp.where(free & free[:, None], sums.variance, 0) @ response.T
+    return response @ xp.where(free & free[:, None], sums.variance, 0) @ response.T

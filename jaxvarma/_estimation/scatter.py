@@ -1,12 +1,8 @@
 """A robust scatter of residuals, and the whitening that follows from it."""
 
-import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import numpy as np
-
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._estimation.orientation import orient
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
@@ -18,20 +14,20 @@ _REWEIGHTINGS = 12
 class Whitening(NamedTuple):
     """y = matrix (z - center) has unit t₄ scatter, whatever the units of z."""
 
-    center: jax.Array
-    matrix: jax.Array
-    scatter: jax.Array
+    center: Array
+    matrix: Array
+    scatter: Array
 
-    def __call__(self, z: Any) -> Any:
+    def __call__(self, z: Array) -> Array:
         return (z - self.center) @ self.matrix.T
 
     @property
-    def inverse(self) -> jax.Array:
+    def inverse(self) -> Array:
         """The inverse of `matrix`."""
         return self.scatter @ self.matrix.T
 
 
-def robust_whitening(z: Any, rows: Rows = EVERY_ROW, oriented: Any = True) -> Whitening:
+def robust_whitening(z: Array, rows: Rows = EVERY_ROW, oriented: Array = True) -> Whitening:
     """Reweight toward the t₄ M-estimate a fixed number of times: smooth in z, and enough.
 
     If `oriented`, the whitened points do not depend on the order or signs of the columns.
@@ -40,24 +36,22 @@ def robust_whitening(z: Any, rows: Rows = EVERY_ROW, oriented: Any = True) -> Wh
     turn = xp.where(oriented, orient(z, rows), xp.eye(z.shape[1], dtype=z.dtype))
     z = z @ turn.T
 
-    def reweight(now: Whitening, _: object) -> Whitening:
-        weights = rows.keep(1 / (T_DEGREES + (now(z) ** 2).sum(axis=1)))
+    def reweight(now: Whitening) -> Whitening:
+        weights = rows.keep(1 / (T_DEGREES + xp.sum(now(z) ** 2, 1)))
         weights = weights / weights.sum()
         center = weights @ z
-        scatter = (weights[:, None] * (z - center)).T @ (z - center)
+        offsets = z - center
+        scatter = (offsets.T * weights) @ offsets
         return Whitening(center, inverse_root(scatter), scatter)
 
     center = rows.mean(z)
     spread = rows.mean(abs(z - center))
     first = Whitening(center, xp.diag(1 / spread), xp.diag(spread**2))
-    if xp is np:
-        last = functools.reduce(reweight, range(_REWEIGHTINGS), first)
-    else:
-        last = jax.lax.fori_loop(0, _REWEIGHTINGS, lambda step, now: reweight(now, step), first)
+    last = xp.repeat_step(reweight, first, _REWEIGHTINGS)
     return Whitening(last.center @ turn, last.matrix @ turn, turn.T @ last.scatter @ turn)
 
 
-def plain_whitening(z: Any, rows: Rows = EVERY_ROW) -> Whitening:
+def plain_whitening(z: Array, rows: Rows = EVERY_ROW) -> Whitening:
     """By the mean and the covariance."""
     scatter = rows.covariance(z)
     return Whitening(rows.mean(z), inverse_root(scatter), scatter)

@@ -1,10 +1,10 @@
-"""Heavy ties, where ranks and learned scores see an infinite density. It works in NumPy too."""
+"""Heavy ties, where ranks and learned scores see an infinite density."""
 
 from typing import Any
 
 import numpy as np
 
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 
 # Two rows tie this often if one value holds a fifth of the rows.

@@ -28,6 +28,11 @@ class Treatment:
         """Whether it changes nothing."""
         return (self.volatility, self.cov) == ("constant", "iid") and self.tightness is None
 
+    def options(self) -> dict[str, Any]:
+        """The keywords from which `treat` makes it."""
+        shrink = self.tightness is not None and (float(self.tightness) or True)
+        return {"volatility": self.volatility, "cov": self.cov, "shrink": shrink}
+
 
 PLAIN = Treatment()
 

@@ -1,6 +1,5 @@
 """The information criteria of many orders, all on the same rows."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 from jaxvarma._base.catalogue import CRITERIA
 from jaxvarma._data.degeneracy import dependent_columns
 from jaxvarma._data.observations import Observations
-from jaxvarma._fitting.fitted import information_criteria, lags_of
+from jaxvarma._engine.lags import lagged
+from jaxvarma._fitting.fitted import information_criteria
 
 Candidate = tuple[tuple[int, int], dict[str, Any]]
 _FAILED = dict.fromkeys(CRITERIA, np.nan)
@@ -28,7 +28,7 @@ def autoregressions(data: Observations, most: int, intercept: bool) -> Iterator[
     for start in range(most, n, _BLOCK_ROWS):
         rows = slice(start - most, start + _BLOCK_ROWS)
         ones = np.ones((len(x[rows]), int(intercept)))
-        block = np.hstack([ones, u[rows], lags_of(x[rows], most), x[rows]])[most:]
+        block = np.hstack([ones, u[rows], lagged(x[rows], most), x[rows]])[most:]
         block = block[live[start - most :][:_BLOCK_ROWS]]
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     for p in range(most + 1):
@@ -46,32 +46,24 @@ def with_moving_averages(
     live: np.ndarray,
     intercept: bool,
     progress: bool,
-) -> Iterator[Candidate]:
+) -> dict[tuple[int, int], dict[str, Any]]:
     """The Gaussian QMLE of each order on the last len(live) rows, judged on the live ones."""
     from jaxvarma._estimation.estimate import Status
-    from jaxvarma._fitting.dispatch import specify
-    from jaxvarma._fitting.fit_once import prepare_step
+    from jaxvarma._estimation.likelihood.qmle import fit_qmle
     from jaxvarma._fitting.problem import Problem
-    from jaxvarma._fitting.runtime.waiting import Progress
+    from jaxvarma._fitting.runtime.blas import on_numpy
+    from jaxvarma._fitting.runtime.progress import Progress
 
-    (most_p, most_q), d = map(max, zip(*orders, strict=True)), len(data.names)
+    most_p, d = max(p for p, _ in orders), len(data.names)
     recent = data.window(len(data.x) - len(live) - most_p, None)
-    largest = Problem(recent, (most_p, most_q), intercept, None)
-    whole = largest.sample()
-    with Progress("", progress) as waiting:
-        for done, (p, q) in enumerate(orders):
+    whole, found = Problem(recent, (most_p, 1), intercept, None).sample(), {}
+    with on_numpy(), Progress("", progress) as waiting:
+        for done, order in enumerate(orders):
             waiting.label = f"Selecting the order, candidate {done + 1} of {len(orders)}"
-            # A mask is data, so every candidate runs the program of the largest.
-            lags = np.r_[np.arange(most_p) < p, np.arange(most_q) < q]
-            mask: Any = lags[:, None, None] & np.ones((d, d), bool)
-            sample = dataclasses.replace(whole, mask=mask)
-            step = specify("qmle", sample)
-            found = prepare_step(step, sample).run(waiting, step, sample, None)
-            free, status = d * largest.regressors - (~mask).sum(), Status(int(found.status))
-            yield (
-                (p, q),
-                _scored(np.asarray(found.residuals)[live], live.sum(), free, status.name.lower()),
-            )
+            fit: Any = fit_qmle(whole.shortened(order))
+            free, status = d * data.regressors(order, intercept), Status(int(fit.status))
+            found[order] = _scored(fit.residuals[live], live.sum(), free, status.name.lower())
+    return found
 
 
 def _scored(root: np.ndarray, rows: int, parameters: int, status: str) -> dict[str, Any]:

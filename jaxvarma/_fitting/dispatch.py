@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxvarma._base.catalogue import SHARED_OPTIONS
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Estimate, is_fatal
 from jaxvarma._estimation.likelihood.qmle import fit_qmle, qmle
@@ -14,6 +16,7 @@ from jaxvarma._estimation.likelihood.t_qmle import fit_t, set_up_t, t_qmle
 from jaxvarma._estimation.ranks.r_estimate import fit_ranks, r_estimate
 from jaxvarma._estimation.ranks.set_up import set_up_ranks
 from jaxvarma._estimation.treatment import Treatment, treat
+from jaxvarma._transport.exact import host
 from jaxvarma._transport.exact.annealed import Annealed
 from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
@@ -44,8 +47,6 @@ SOLVERS: dict[str, Callable[..., Solver]] = {
     "annealed": Annealed,
     "sinkhorn": Sinkhorn,
 }
-# Without the kernel, annealing repays its longer compilation from about this many residuals.
-_ANNEALING_ROWS = 500
 
 
 @jax.tree_util.register_dataclass
@@ -60,7 +61,7 @@ class Specification:
 
 def specify(estimator: str, sample: Sample, **keywords: Any) -> Specification:
     """Check the keywords of the core's function of that name."""
-    shared = {key: keywords.pop(key) for key in ("volatility", "cov", "shrink") if key in keywords}
+    shared = {key: keywords.pop(key) for key in SHARED_OPTIONS if key in keywords}
     settings = ESTIMATORS[estimator].set_up(sample, **keywords)
     treatment = treat(**shared, cautious=getattr(settings, "cautious", False))
     return Specification(estimator, settings, treatment)
@@ -72,18 +73,18 @@ def run(specification: Specification, sample: Sample, start: Any = None) -> Esti
     return solve(sample, start, specification.settings, specification.treatment)
 
 
-def run_in_turn(steps: list[Specification], sample: Sample) -> tuple[jax.Array, Estimate]:
+def run_in_turn(steps: list[Specification], sample: Sample) -> tuple[Array, Estimate]:
     """The status of the first step that fails, or else of the last; and the last estimate."""
     found = run(steps[0], sample)
     status = found.status
     for step in steps[1:]:
         found = run(step, sample, found)
-        status = jax.numpy.where(is_fatal(status), status, found.status)
+        status = namespace(sample.x).either(is_fatal(status), status, found.status)
     return status, found
 
 
 def choose_solver(solver: str | Solver, rows: int) -> Solver:
     """The solver that a name stands for, here and at this size."""
     if solver == "auto":
-        solver = "exact" if Exact()._in_kernel() or rows < _ANNEALING_ROWS else "annealed"
+        solver = "exact" if host.back_end_name(rows) else "annealed"
     return SOLVERS[solver]() if isinstance(solver, str) else solver

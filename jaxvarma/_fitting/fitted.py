@@ -1,43 +1,43 @@
-"""A finished fit in NumPy, and the linear algebra of its model.
-
-Each eager JAX operation compiles a program, so whatever follows a fit stays in NumPy.
-"""
+"""A finished fit, in NumPy's arrays."""
 
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxvarma._base.catalogue import ALL_METHODS, Method
 from jaxvarma._data.observations import Observations
+from jaxvarma._engine.lags import companion
 from jaxvarma._estimation.details import Details
+from jaxvarma._estimation.instruments import gram
+from jaxvarma._estimation.linear import inverse_positive
 from jaxvarma._estimation.rows import Rows
 from jaxvarma._estimation.ties import is_tied
 from jaxvarma._estimation.volatility.constancy import constancy_test
 from jaxvarma._estimation.volatility.garch import Garch
 
+if TYPE_CHECKING:
+    from jaxvarma._estimation.design import Design
+
 
 @dataclasses.dataclass(frozen=True)
 class Procedure:
-    """How a fit was made. Fields that do not apply to the method are None.
+    """How a fit was made.
 
     Attributes:
         method: A name that `fit` takes, or "score" for a `Score`.
         status: The name of a `Status`, in lower case.
+        solver: What coupled the residuals; None unless the method is a rank method.
+        options: The value of each of `OPTIONS` that the method took, as JSON holds it.
     """
 
     method: str
     status: str
     iterations: int
     solver: str | None
-    recipe: str | None
-    start: str | None
-    df: float | None
-    volatility: str | None = None
-    cov: str | None = None
-    shrink: bool | float | None = None
+    options: dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -214,14 +214,27 @@ class Fitted:
         ar, ma = (float(np.abs(roots).max(initial=0)) for roots in self.roots)
         return ar, ma
 
-    def regressors(self, x: np.ndarray, residuals: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """Shape (N, K / d), for series and exogenous regressors of N + p rows."""
-        (p, q), ones = self.order, np.ones((len(residuals), int(self.has_intercept)))
-        return np.hstack([lags_of(x, p)[p:], lags_of(residuals, q), u[p:], ones])
+    @functools.cached_property
+    def design(self) -> "Design":
+        """The regression in the user's units, with any gaps filtered by this model."""
+        from jaxvarma._estimation.design import make_design
+        from jaxvarma._estimation.gaps import build_bridge
+        from jaxvarma._fitting.problem import Problem
 
-    def residual_slopes(self, regressors: np.ndarray) -> np.ndarray:
-        """Minus the derivative of each residual in β, shape (N, d, K)."""
-        return recurse(-self.ma, np.kron(regressors[:, None], np.eye(len(self.sigma))))
+        sample = Problem(self.data, self.order, self.has_intercept, None).sample()
+        design = make_design(sample, standardise=False, centre=False)
+        if design.bridge is None:
+            return design
+        bridge = build_bridge(self.ar, self.ma, self.sigma, design.bridge.missing)
+        return dataclasses.replace(design, bridge=bridge)
+
+    def regressors(self) -> np.ndarray:
+        """Shape (N, K / d), and zero on dead rows."""
+        return self.design.regressors(self.residuals)
+
+    def slopes(self, regressors: np.ndarray | None = None) -> np.ndarray:
+        """Minus each residual's derivative, (N, d, m d): in β, or in those of other regressors."""
+        return self.design.full_slopes(self.beta, self.residuals, regressors)
 
     def run_forward(self, eta: np.ndarray) -> np.ndarray:
         """Future shocks from standardised ones, (steps, d, paths), at today's volatility."""
@@ -232,28 +245,15 @@ class Fitted:
 
     def carried_to(self, data: Observations) -> "Fitted":
         """The same estimates, with the residuals of other rows."""
-        p, live = len(self.ar), data.live(self.order)
-        misfit = data.x[p:] - data.u[p:] @ self.exog_coef.T - self.intercept
-        misfit -= lags_of(data.x, p)[p:] @ self.ar.mT.reshape(-1, len(self.sigma))
-        if len(self.ma) and not live.all():
-            from jaxvarma._estimation.gaps import build_bridge
-
-            bridge = build_bridge(self.ar, self.ma, self.sigma, ~data.complete[p:])
-            residuals = bridge.residuals(self.ar, self.ma, misfit, live)
-        else:
-            residuals = recurse(-self.ma, misfit[..., None])[..., 0] * live[:, None]
-        return dataclasses.replace(self, data=data, residuals=residuals)
+        moved = dataclasses.replace(self, data=data)
+        with np.errstate(all="ignore"):
+            return dataclasses.replace(moved, residuals=moved.design.residuals(self.beta))
 
     def gaussian_information(self) -> np.ndarray:
         """The information about β that least squares would have at this estimate, (K, K)."""
-        regressors = self.rows.keep(self.regressors(self.data.x, self.residuals, self.data.u))
-        whitening = np.linalg.inv(np.linalg.cholesky(second_moment(self.residuals[self.live])))
-        if not len(self.ma):
-            return np.kron(regressors.T @ regressors, whitening.T @ whitening)
-        slopes = (whitening @ self.residual_slopes(regressors)[self.live]).reshape(
-            -1, len(self.cov)
-        )
-        return slopes.T @ slopes
+        precision = inverse_positive(second_moment(self.residuals[self.live]))
+        derivative = self.design.derivative(self.beta, self.residuals)
+        return gram(derivative, precision, derivative)
 
 
 def model_name(order: tuple[int, int]) -> str:
@@ -266,27 +266,6 @@ def lag_names(names: Sequence[str], order: tuple[int, int]) -> list[str]:
     """statsmodels' labels: "L1.gdp" for a lagged series, "L1.e(gdp)" for its lagged shock."""
     series = [f"L{lag + 1}.{name}" for lag in range(order[0]) for name in names]
     return series + [f"L{lag + 1}.e({name})" for lag in range(order[1]) for name in names]
-
-
-def lags_of(series: np.ndarray, lags: int) -> np.ndarray:
-    """Row t holds rows t - 1 … t - lags side by side, with zeros before the first."""
-    padded, n = np.pad(series, [(lags, 0), (0, 0)]), len(series)
-    shifted = [padded[lags - lag : lags - lag + n] for lag in range(1, lags + 1)]
-    return np.hstack([series[:, :0], *shifted])
-
-
-def recurse(feedback: np.ndarray, inputs: np.ndarray, past: np.ndarray | None = None) -> np.ndarray:
-    """y_t = u_t + Σ C_i y_{t-i}, for u of shape (n, d, m), after the rows `past` or zeros."""
-    lags, (_, d, width) = len(feedback), inputs.shape
-    if not lags:
-        return inputs
-    outputs = np.concatenate([np.zeros((lags, d, width)), inputs])
-    if past is not None:
-        outputs[:lags] = past[-lags:, :, None]
-    weights = np.hstack(list(feedback[::-1]))
-    for t in range(lags, len(outputs)):
-        outputs[t] += weights @ outputs[t - lags : t].reshape(-1, width)
-    return outputs[lags:]
 
 
 def second_moment(residuals: np.ndarray) -> np.ndarray:
@@ -312,9 +291,5 @@ def information_criteria(residuals: np.ndarray, parameters: int) -> dict[str, fl
 
 def companion_roots(matrices: np.ndarray) -> np.ndarray:
     """The eigenvalues of the companion matrix, largest first."""
-    lags, d, _ = matrices.shape
-    if not lags:
-        return np.zeros(0, complex)
-    companion = np.vstack([np.hstack(list(matrices)), np.eye((lags - 1) * d, lags * d)])
-    roots = np.linalg.eigvals(companion).astype(complex)
+    roots = np.linalg.eigvals(companion(matrices)).astype(complex)
     return roots[np.argsort(-np.abs(roots), kind="stable")]

@@ -8,19 +8,16 @@ import numpy as np
 from jaxvarma._base.limits import check_parameters
 from jaxvarma._data.degeneracy import check_independence
 from jaxvarma._data.observations import Observations
+from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.design import Sample, rows_needed
 from jaxvarma._estimation.rows import Rows
-from jaxvarma._fitting.fitted import lag_names, lags_of, model_name
+from jaxvarma._fitting.fitted import lag_names, model_name
 from jaxvarma._process.model import as_order
-
-_SMALLEST_PADDING_STEP = 64
-# Beyond this a fit takes seconds itself, and adaptive scores would thin their rows by the length.
-_MOST_PADDED_ROWS = 16_384
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem:
-    """A model and the data to fit it to. `length` is the fewest residuals to pad to."""
+    """A model and the data to fit it to. Fits in one batch are padded to one `length`."""
 
     data: Observations
     order: tuple[int, int]
@@ -28,13 +25,13 @@ class Problem:
     mask: np.ndarray | None
     length: int | None = None
 
-    def sample(self, padded: bool = False) -> Sample:
-        """The core's arguments, still in NumPy; padded to a round length, they share programs."""
-        x, u, longest = self.data.x, self.data.u, max(self.rows, self.length or 0)
+    def sample(self) -> Sample:
+        """The core's arguments, in NumPy."""
+        x, u = self.data.x, self.data.u
         live = np.append(np.ones(self.order[0], bool), self.live)
         rows, gaps = Rows.of(live), ~self.data.complete
-        if padded and (padding := padding_for(longest)) is not None:
-            padding += longest - self.rows
+        if self.length is not None:
+            padding = self.length - self.rows
             rows, gaps = Rows(np.pad(live, (0, padding))), np.pad(gaps, (0, padding))
             x, u = (np.pad(array, [(0, padding), (0, 0)]) for array in (x, u))
         arrays: tuple[Any, Any, Any] = x, u if u.size else None, self.mask
@@ -76,7 +73,7 @@ class Problem:
             )
         data.check_columns(self.intercept)
         if self.mask is None and (p := self.order[0]):
-            table = np.hstack([data.u, lags_of(data.x, p), data.x])[p:][self.live]
+            table = np.hstack([data.u, lagged(data.x, p), data.x])[p:][self.live]
             names = [*data.exog_names, *lag_names(data.names, (p, 0)), *data.names]
             check_independence(table, names, centre=self.intercept)
 
@@ -96,9 +93,3 @@ def pose(data: Observations, order: Any, intercept: bool, mask: Any = None) -> P
     problem = Problem(data, order, bool(intercept), mask)
     problem.check()
     return problem
-
-
-def padding_for(rows: int) -> int | None:
-    """How many rows reach the next of four round lengths an octave; None for a long series."""
-    step = max(_SMALLEST_PADDING_STEP, 2 ** (rows.bit_length() - 3))
-    return -rows % step if rows <= _MOST_PADDED_ROWS else None

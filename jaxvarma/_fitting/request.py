@@ -1,76 +1,91 @@
-"""A method with the options of `fit`, checked against the catalogue."""
+"""From a method's name and options to the core's keywords, for fits, backtests and studies."""
 
 import dataclasses
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxvarma._base.arguments import check_choice, check_count, check_keys
-from jaxvarma._base.catalogue import ALL_METHODS, METHODS, OPTIONS, OWN_SCORE
+from jaxvarma._base.catalogue import (
+    ALL_METHODS,
+    FIT_DEFAULTS,
+    METHODS,
+    OPTIONS,
+    OWN_SCORE,
+    PAPER_METHODS,
+    SHARED_OPTIONS,
+)
 from jaxvarma._base.limits import check_memory
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Status
+from jaxvarma._estimation.likelihood.t_qmle import USUAL_DF
 from jaxvarma._estimation.ranks.scores import Score, ScoreLike
-from jaxvarma._estimation.treatment import check_published, treat
-from jaxvarma._fitting.dispatch import Specification, choose_solver, specify
+from jaxvarma._estimation.treatment import Treatment, check_published, treat
+from jaxvarma._fitting.dispatch import SOLVERS, Specification, choose_solver, specify
 from jaxvarma._fitting.fitted import Fitted, Procedure
 from jaxvarma._fitting.problem import Problem
-from jaxvarma._transport.solver import check_solver
+from jaxvarma._transport.solver import Solver, check_solver
 
-_DEFAULT_DF = 5.0
 _MAX_ITERATIONS = 10_000
-_SHARED = ("volatility", "cov", "shrink")
 _COPIES = 6
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Request:
-    """`method` is a name or a score, and `options` are keys of `OPTIONS`."""
+    """`method` is a name or a score, and `options` are some keys of `OPTIONS`.
+
+    Attributes:
+        defaults: Where those of a rank method with the default recipe differ from the core's.
+    """
 
     method: ScoreLike
     options: dict[str, Any]
+    defaults: Mapping[str, Any] = dataclasses.field(default_factory=FIT_DEFAULTS.copy)
 
     def __post_init__(self) -> None:
         """Refuse unknown options, and those that this method would ignore."""
         check_keys(self.options, list(OPTIONS), "the options of a method")
-        defaults = {key: option.default for key, option in OPTIONS.items()}
-        object.__setattr__(self, "options", defaults | self.options)
         if not isinstance(self.method, Score | tuple):
             check_choice(self.method, "method", METHODS)
         for key, option in OPTIONS.items():
-            value = self.options[key]
+            value = self[key]
             if key == "solver" and not isinstance(value, str):
                 check_solver(value)
             elif option.choices and value is not option.default:
                 check_choice(value, key, option.choices)
-            idle = value == option.default or (key, value) == ("volatility", "constant")
+            idle = value == option.default or (isinstance(value, str) and value == option.plain)
             if not idle and not any(key in self._taken_by(name) for name in self.steps):
                 raise ValueError(f"{key} is for {option.takers}: leave it out with {self.name!r}.")
-        if self.options["iterations"] is not None:
-            check_count(self.options["iterations"], "iterations", 0, _MAX_ITERATIONS)
-        if self.options["df"] is not None and not 0 < self.options["df"] < math.inf:
-            raise ValueError(f"df must be positive and finite, not {self.options['df']}.")
-        if ALL_METHODS[self.name].learns and self.options["recipe"] == "paper":
+        if self["iterations"] is not None:
+            check_count(self["iterations"], "iterations", 0, _MAX_ITERATIONS)
+        if self["df"] is not None and not 0 < self["df"] < math.inf:
+            raise ValueError(f"df must be positive and finite, not {self['df']}.")
+        if ALL_METHODS[self.name].learns and self["recipe"] == "paper":
             raise ValueError("The paper's recipe has no adaptive scores: use the default recipe.")
-        treatment = treat(**self._shared())
-        if self.options["recipe"] == "paper":
+        treatment = self.treatment
+        if self["recipe"] == "paper":
             check_published(treatment)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.options.get(key, OPTIONS[key].default)
 
     @classmethod
     def of(cls, fit: Fitted) -> "Request":
         """What repeats a fit on other data. A loaded fit has only its record to go by."""
         if fit.request is not None:
             return fit.request
-        record = dataclasses.asdict(fit.procedure)
-        solver = (record["solver"] or "exact").split()[0].lower()
-        if record["method"] == OWN_SCORE or solver == "sinkhorn":
+        options = dict(fit.procedure.options)
+        if fit.procedure.method == OWN_SCORE or options.get("solver") == {}:
             raise ValueError(
-                "A saved fit does not hold its Score or its Sinkhorn solver, so it cannot be "
+                "This saved fit does not hold its Score or its Sinkhorn solver, so it cannot be "
                 "refitted. Fit the model again."
             )
-        options = {key: record[key] for key in OPTIONS if key not in ("solver", "iterations")}
-        return cls(record["method"], {k: v for k, v in options.items() if v is not None})
+        if isinstance(options.get("solver"), dict):
+            options["solver"] = SOLVERS["sinkhorn"](**options["solver"])
+        return cls(fit.procedure.method, options)
 
     @property
     def name(self) -> str:
@@ -80,58 +95,107 @@ class Request:
     @property
     def steps(self) -> list[str]:
         """The methods that run in turn: any start, and then this one."""
-        return [self.options["start"]] * ALL_METHODS[self.name].ranks + [self.name]
+        return [self["start"]] * ALL_METHODS[self.name].ranks + [self.name]
+
+    @property
+    def treatment(self) -> Treatment:
+        """The shared options, with the method's own defaults."""
+        given = self._given(self.name)
+        shared = {key: given[key] for key in SHARED_OPTIONS if key in given}
+        return treat(**shared, cautious=ALL_METHODS[self.name].cautious)
+
+    def keywords(self, step: str, rows: int) -> dict[str, Any]:
+        """Those of the core's function for one of `steps`, on so many residuals."""
+        keywords = self._given(step)
+        keywords.pop("start", None)
+        if "solver" in keywords:
+            keywords["solver"] = choose_solver(keywords["solver"], rows)
+        return keywords | ({"score": self.method} if ALL_METHODS[step].ranks else {})
 
     def plan(self, problem: Problem) -> tuple[Sample, list[Specification]]:
-        """The core's sample, padded if every step then serves other lengths too; and the steps."""
+        """The core's sample and the steps, in NumPy's arrays."""
         if problem.order[1] and not ALL_METHODS[self.steps[0]].fits_ma:
             raise ValueError(
                 f"{self.steps[0]} fits only a VAR: set the MA order to 0, or use 't' or 'vdw'."
             )
-        values, method = self._values(problem), ALL_METHODS[self.name]
-        in_kernel = values["recipe"] == "default" and values["solver"]._in_kernel()
-        sample, steps = problem.sample(padded=in_kernel or not method.ranks), []
         check_memory(self._bytes_needed(problem))
-        for name in self.steps:
-            step = ALL_METHODS[name]
-            keywords = {key: values[key] for key in self._taken_by(name) if key != "start"}
-            keywords |= {"score": self.method} if step.ranks else {}
-            with jax.enable_x64(True):
-                steps.append(specify(step.estimator, sample, **keywords))
-        return sample, steps
+        sample = problem.sample()
+        with jax.enable_x64(True):
+            steps = [
+                specify(ALL_METHODS[name].estimator, sample, **self.keywords(name, problem.rows))
+                for name in self.steps
+            ]
+        return sample, jax.tree.map(_on_host, steps)
 
     def procedure(self, problem: Problem, status: Status, iterations: int) -> Procedure:
-        """The record of a fit, with None for the options that no step took."""
-        values = self._values(problem)
-        values["solver"] = values["solver"]._describe()
+        """The record of a fit, with the value of each option that a step took."""
         taken = {key for name in self.steps for key in self._taken_by(name)}
-        used: dict[str, Any] = {key: values[key] if key in taken else None for key in OPTIONS}
-        used["iterations"] = iterations
-        return Procedure(self.name, status.name.lower(), **used)
+        values = {key: self[key] for key in OPTIONS} | self.treatment.options()
+        values["df"] = float(self["df"] or USUAL_DF)
+        solver = choose_solver(values["solver"], problem.rows) if "solver" in taken else None
+        if isinstance(values["solver"], Solver):
+            values["solver"] = _solver_record(values["solver"])
+        options = {key: value for key, value in values.items() if key in taken}
+        options = jax.tree.map(lambda value: np.asarray(value).item(), options)
+        back_end = None if solver is None else solver._back_end(problem.rows)
+        return Procedure(self.name, status.name.lower(), iterations, back_end, options)
 
-    def _values(self, problem: Problem) -> dict[str, Any]:
-        solver = choose_solver(self.options["solver"], problem.rows)
-        df = float(self.options["df"] or _DEFAULT_DF)
-        return self.options | self._shared() | {"solver": solver, "df": df}
-
-    def _shared(self) -> dict[str, Any]:
-        """With the method's own defaults: the errors of ranks are wrong if volatility changes."""
-        method, usual = ALL_METHODS[self.name], {"volatility": "constant", "cov": "iid"}
-        if method.cautious:
-            usual = {"volatility": "auto", "cov": "robust"}
-        elif method.ranks and self.options["recipe"] == "default":
-            usual["cov"] = "auto"
-        chosen = {key: self.options[key] or default for key, default in usual.items()}
-        shrink = self.options["shrink"]
-        return chosen | {"shrink": shrink.item() if hasattr(shrink, "item") else shrink}
+    def _given(self, step: str) -> dict[str, Any]:
+        method, taken = ALL_METHODS[step], self._taken_by(step)
+        given = {key: value for key, value in self.options.items() if key in taken}
+        if given.get("df", 0) is None:
+            del given["df"]
+        for key, value in self.defaults.items() if method.ranks else ():
+            own = key in SHARED_OPTIONS and (method.cautious or self["recipe"] == "paper")
+            if given.get(key) is None and not own:
+                given[key] = value
+        return given
 
     def _taken_by(self, step: str) -> list[str]:
         """A start is a plain fit."""
-        return [key for key in ALL_METHODS[step].options if step == self.name or key not in _SHARED]
+        options = ALL_METHODS[step].options
+        return [key for key in options if step == self.name or key not in SHARED_OPTIONS]
 
     def _bytes_needed(self, problem: Problem) -> int:
         """From the copies of the residuals' derivative that a fit holds at once."""
-        d, shared = len(problem.data.names), self._shared()
-        by_equation = shared["volatility"] != "constant" or shared["cov"] != "iid"
+        d, treatment = len(problem.data.names), self.treatment
+        by_equation = treatment.volatility != "constant" or treatment.cov != "iid"
         width = d * d if problem.order[1] else d if by_equation else 1
         return 8 * _COPIES * problem.rows * problem.regressors * width
+
+
+def by_label(methods: Any) -> Mapping[str, Any]:
+    """Names, or a mapping from labels to methods, as a mapping with each label once."""
+    several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    labels = list(methods) if several else [methods]
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise ValueError(
+            "methods must be one or more names, or a mapping from labels to names, options or "
+            f"functions, not {methods!r}."
+        )
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"methods holds a name twice: {labels}. List each once.")
+    return methods if isinstance(methods, Mapping) else {label: label for label in labels}
+
+
+def name_and_options(label: str, method: Any) -> tuple[Any, dict[str, Any]]:
+    """From a labelled method: a name, or `{"method": name, **options}`, by default its label."""
+    options = dict(method) if isinstance(method, Mapping) else {"method": method}
+    name, known = options.pop("method", label), [*METHODS, *PAPER_METHODS]
+    if isinstance(name, Score | tuple):
+        return name, options
+    if not isinstance(name, str) or name not in known:
+        hint = f" Name the method of {label!r} under the key 'method'." * (method != label == name)
+        raise ValueError(f"Unknown method {name!r}. Use: {', '.join(known)}.{hint}")
+    if name in PAPER_METHODS:
+        return PAPER_METHODS[name], {"recipe": "paper"} | options
+    return name, options
+
+
+def _on_host(leaf: Any) -> Any:
+    """A user's `Score` makes its table in JAX."""
+    return np.asarray(leaf) if isinstance(leaf, jax.Array) else leaf
+
+
+def _solver_record(solver: Any) -> str | dict[str, Any]:
+    return dataclasses.asdict(solver) if solver._smooth else type(solver).__name__.lower()

@@ -69,7 +69,7 @@ def _refit(fit: Fitted, by_ranks: bool) -> Fitted:
         request = Request(own.method, own.options | {"shrink": False})
         if by_ranks:
             cov = "robust" if fit.robust else "auto"
-            request = Request("vdw", {"volatility": own.options["volatility"], "cov": cov})
+            request = Request("vdw", {"volatility": own["volatility"], "cov": cov})
         problem = pose(fit.data, fit.order, fit.has_intercept, fit.mask)
         refits[by_ranks] = estimate(problem, request, show_progress=True)
     return refits[by_ranks]

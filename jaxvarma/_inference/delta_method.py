@@ -1,23 +1,14 @@
-"""Bands for responses and variance shares, by forward-mode differentiation."""
+"""Bands for responses and variance shares, by the delta method."""
 
-import functools
-from collections.abc import Callable
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arguments import normal_quantile
+from jaxvarma._engine.lags import lagged
 from jaxvarma._fitting.fitted import Fitted, covariance_root
-from jaxvarma._fitting.runtime.compiling import run_once
 from jaxvarma._inference.responses import Bands, Measure
-from jaxvarma._process.filters import impulse_responses
-from jaxvarma._process.model import Varma
+from jaxvarma._process.recursion import recurse, responses
 
-# From sigma to an impact matrix.
-Impact = Callable[[jax.Array], jax.Array]
-# Horizons are rounded up to a power of two, at least this, so that most calls share a program.
-_FEWEST_HORIZONS = 64
+_VALUES_AT_ONCE = 1_000_000
 _SUBSAMPLES = 2_000
 _WINDOWS = 8
 _LARGEST_SUBSAMPLE = 1_000
@@ -25,29 +16,20 @@ _LARGEST_SUBSAMPLE = 1_000
 
 def delta_bands(
     fit: Fitted,
-    impact: Impact | None,
+    orthogonal: bool,
     measure: Measure,
     steps: int,
     alpha: float,
     gaussian: bool,
     levels: bool,
 ) -> Bands:
-    """Pointwise bands that carry the errors of θ and sigma. No `impact` means unit shocks."""
-    d, normal = len(fit.sigma), normal_quantile(alpha)
-    count = measure.count_horizons(steps, d)
+    """Pointwise bands that carry the errors of θ and sigma."""
+    normal, count = normal_quantile(alpha), measure.count_horizons(steps, len(fit.sigma))
     # A robust sigma ignores the outliers that would dominate the fourth moments.
-    gaussian = gaussian or fit.method.robust_sigma or impact is None
-    point = np.concatenate([fit.beta[: fit.k], fit.sigma[np.tril_indices(d)]])
-    directions = np.zeros((len(point), len(point)))  # θ and sigma are asymptotically independent.
-    directions[: fit.k, : fit.k] = covariance_root(fit.cov[: fit.k, : fit.k]).T
-    directions[fit.k :, fit.k :] = covariance_root(_sigma_covariance(fit, gaussian)).T
-    horizons = max(_FEWEST_HORIZONS, 1 << (count - 1).bit_length())
-    static = {"order": fit.order, "d": d, "horizons": horizons, "impact": impact}
-    static["differences"] = tuple(map(int, fit.data.form.transforms.differences * levels))
-    found = run_once("Computing responses", _delta_method, point, directions, **static)
-    values, variances = (
-        np.array(part[list(Measure).index(measure)][..., :count, :, :]) for part in found
-    )
+    gaussian = gaussian or fit.method.robust_sigma or not orthogonal
+    with np.errstate(all="ignore"):
+        dynamics = Dynamics(fit, orthogonal, measure, levels, count)
+        values, variances = dynamics.values, _variances(dynamics, fit, gaussian)
     if not (np.isfinite(values).all() and np.isfinite(variances).all()):
         raise ValueError("The model is explosive, and its responses overflow. Ask for fewer steps.")
     for_sigma = normal if gaussian else max(normal, _subsampled_quantile(fit, measure, alpha))
@@ -104,48 +86,52 @@ def _sigma_covariance(fit: Fitted, gaussian: bool) -> np.ndarray:
     return sums.T @ sums / (width * len(z) * (len(z) - width))
 
 
-def _delta_method(
-    point: jax.Array,
-    directions: jax.Array,
-    order: tuple[int, int],
-    d: int,
-    horizons: int,
-    impact: Impact | None,
-    differences: tuple[int, ...],
-) -> tuple[list[jax.Array], list[jax.Array]]:
-    """Sum squared derivatives over the directions, one at a time to keep memory small."""
-    dynamics = functools.partial(
-        _dynamics, order=order, d=d, horizons=horizons, impact=impact, differences=differences
-    )
+class Dynamics:
+    """A measure of the responses, and its changes along directions, (horizons, m, d, d)."""
 
-    def add(state: tuple[list, list], row: jax.Array) -> tuple[tuple[list, list], None]:
-        values, changes = jax.jvp(dynamics, (point,), (directions[row],))
-        source = (jnp.arange(2) == (row >= sum(order) * d * d))[:, None, None, None]
-        sums = jax.tree.map(lambda sum_, new: sum_ + source * new**2, state[1], changes)
-        return (values, sums), None
+    def __init__(
+        self, fit: Fitted, orthogonal: bool, measure: Measure, levels: bool, horizons: int
+    ) -> None:
+        self._fit, self._measure, self._levels = fit, measure, levels
+        self._unit = responses(fit.ar, fit.ma, horizons)
+        self._plain = self._in_units(self._unit)
+        self.orthogonal = orthogonal
+        self._impact = np.linalg.cholesky(fit.sigma) if orthogonal else np.eye(len(fit.sigma))
+        self.values = measure.of(self._plain, self._impact)
 
-    values = jax.tree.map(jnp.zeros_like, jax.eval_shape(dynamics, point))
-    sums = jax.tree.map(lambda zeros: jnp.zeros((2, *zeros.shape)), values)
-    return jax.lax.scan(add, (values, sums), jnp.arange(len(point)))[0]
+    def along_theta(self, directions: np.ndarray) -> np.ndarray:
+        """The changes follow the responses' own recursion, driven by those of A and B."""
+        (p, q), (horizons, d, _) = self._fit.order, self._unit.shape
+        impulse = np.eye(horizons * d, d).reshape(-1, d, d)
+        past = np.concatenate([lagged(self._unit, p), lagged(impulse, q)], axis=1)
+        weights = directions.reshape(len(directions), -1, d).transpose(2, 0, 1)
+        driven = (weights.reshape(d * len(directions), -1) @ past).reshape(horizons, d, -1, d)
+        changes = self._in_units(recurse(self._fit.ar, driven)).swapaxes(1, 2)
+        return self._measure.change((self._plain @ self._impact)[:, None], changes @ self._impact)
 
+    def along_sigma(self, directions: np.ndarray) -> np.ndarray:
+        """For directions in the lower triangle of sigma, by rows."""
+        d, whitening = len(self._impact), np.linalg.inv(self._impact)
+        place = np.zeros((d, d), int)
+        place[np.tril_indices(d)] = np.arange(d * (d + 1) // 2)
+        inner = whitening @ directions[:, np.maximum(place, place.T)] @ whitening.T
+        of_impact = self._impact @ (inner * (np.tri(d) - np.eye(d) / 2))
+        plain = self._plain[:, None]
+        return self._measure.change(plain @ self._impact, plain @ of_impact)
 
-def _dynamics(
-    point: jax.Array,
-    order: tuple[int, int],
-    d: int,
-    horizons: int,
-    impact: Impact | None,
-    differences: tuple[int, ...],
-) -> list[jax.Array]:
-    k, place = sum(order) * d * d, np.zeros((d, d), int)
-    place[np.tril_indices(d)] = np.arange(d * (d + 1) // 2)
-    shocks = np.eye(d) if impact is None else impact(point[k + np.maximum(place, place.T)])
-    plain = impulse_responses(Varma.from_theta(point[:k], order, d), horizons - 1)
-    for done in range(max(differences)):
-        plain = jnp.where(np.array(differences)[:, None] > done, plain.cumsum(axis=0), plain)
-    return [measure.of(plain, shocks) for measure in Measure]
+    def _in_units(self, changes: np.ndarray) -> np.ndarray:
+        return self._fit.data.cumulated(changes) if self._levels else changes
 
 
-def cholesky(sigma: jax.Array) -> jax.Array:
-    """The impact of orthogonal shocks, in the order of the series."""
-    return jnp.linalg.cholesky(sigma)
+def _variances(dynamics: Dynamics, fit: Fitted, gaussian: bool) -> np.ndarray:
+    """Those from the error of θ and from that of sigma, which are asymptotically independent."""
+    sources = [(dynamics.along_theta, fit.cov[: fit.k, : fit.k])]
+    if dynamics.orthogonal:
+        sources.append((dynamics.along_sigma, _sigma_covariance(fit, gaussian)))
+    variances = np.zeros((2, *dynamics.values.shape))
+    size = max(1, _VALUES_AT_ONCE // dynamics.values.size)
+    for total, (along, cov) in zip(variances, sources, strict=False):
+        directions = covariance_root(cov).T
+        for first in range(0, len(directions), size):
+            total += (along(directions[first : first + size]) ** 2).sum(axis=1)
+    return variances

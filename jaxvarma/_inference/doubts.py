@@ -21,7 +21,7 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
     (ar_radius, ma_radius), procedure, found = fit.radii, fit.procedure, []
     if procedure.status == "not_converged":
         more = ", raise iterations" * fit.method.ranks
-        if procedure.start and METHODS[procedure.start].gaussian:
+        if fit.method.ranks and METHODS[procedure.options["start"]].gaussian:
             more += ", start from 't' if some shocks are huge"
         found.append(
             f"The fit did not converge in {procedure.iterations} steps; this is the best point "

@@ -5,6 +5,7 @@ import numpy as np
 from jaxvarma._fitting.fitted import Fitted, second_moment
 
 
+@np.errstate(all="ignore")
 def efficiency(fit: Fitted) -> float:
     """The QMLE's generalised variance of θ over the fit's, per coefficient.
 
@@ -23,7 +24,9 @@ def efficiency(fit: Fitted) -> float:
         ratios = _robust_variances(fit)[:count] / fit.standard_errors[free][:count] ** 2
         return float(np.exp(np.log(ratios).mean()))
     information = fit.gaussian_information()[np.ix_(free, free)]
-    if fit.procedure.recipe != "paper":  # Only that recipe's covariance has divisor N.
+    if (
+        fit.procedure.options.get("recipe") != "paper"
+    ):  # Only that recipe's covariance has divisor N.
         information *= fit.df_resid / fit.count
     whole, nuisance = _log_det(information), _log_det(information[count:, count:])
     own = _log_det(fit.cov[np.ix_(free, free)][:count, :count])
@@ -32,15 +35,15 @@ def efficiency(fit: Fitted) -> float:
 
 def _robust_variances(fit: Fitted) -> np.ndarray:
     """Those of least squares' free coefficients, by the sandwich."""
-    regressors = fit.rows.keep(fit.regressors(fit.data.x, fit.residuals, fit.data.u))
     if fit.free.all() and not len(fit.ma):
+        regressors = fit.regressors()
         units = np.abs(regressors).mean(axis=0)
         scaled = regressors / units
         influence = np.linalg.solve(scaled.T @ scaled, scaled.T) / units[:, None]
         variances = (influence**2 @ fit.residuals**2).ravel()
     else:
         pull = np.linalg.solve(second_moment(fit.residuals[fit.live]), fit.residuals.T)
-        terms = np.einsum("it,tik->kt", pull, fit.residual_slopes(regressors))[fit.free]
+        terms = np.einsum("it,tik->kt", pull, fit.slopes())[fit.free]
         information = fit.gaussian_information()[np.ix_(fit.free, fit.free)]
         variances = (np.linalg.solve(information, terms) ** 2).sum(axis=1)
     return variances * fit.count / fit.df_resid

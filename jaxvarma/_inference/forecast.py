@@ -8,7 +8,10 @@ import pandas as pd
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.limits import MAX_STEPS
 from jaxvarma._data.calendar import future_index
-from jaxvarma._fitting.fitted import Fitted, covariance_root, recurse
+from jaxvarma._engine.lags import lagged
+from jaxvarma._estimation.instruments import in_each_equation
+from jaxvarma._fitting.fitted import Fitted, covariance_root
+from jaxvarma._process.recursion import moving_sum, recurse
 
 _MOST_PATHS = 10_000
 FEWEST_PATHS = 1_000
@@ -92,7 +95,10 @@ def _extend(fit: Fitted, x: np.ndarray, shocks: np.ndarray, u: np.ndarray) -> np
         every = np.concatenate([recent, shocks])
         for lag, matrix in enumerate(fit.ma, 1):
             inputs += matrix @ every[q - lag : q - lag + steps]
-    return recurse(fit.ar, inputs, x)
+    p, d, _ = fit.ar.shape
+    carried = moving_sum(fit.ar, np.vstack([x[len(x) - p :], np.zeros((min(p, steps), d))]))[p:]
+    inputs[:p] += carried[..., None]
+    return recurse(fit.ar, inputs)
 
 
 def _slopes(
@@ -106,9 +112,12 @@ def _slopes(
     first = 0 if len(fit.ma) else len(fit.residuals)
     known, future = (x, fit.residuals, fit.data.u), (center, expected, u)
     rows = (np.concatenate([a[first:], b]) for a, b in zip(known, future, strict=True))
-    regressors = fit.regressors(*rows)
+    series, shocks, terms = rows
+    (p, q), ones = fit.order, np.ones((len(shocks), int(fit.has_intercept)))
+    regressors = np.hstack([lagged(series, p)[p:], lagged(shocks, q), terms[p:], ones])
     regressors[: -len(u)] *= fit.live[first:, None]
-    return fit.residual_slopes(regressors)[-len(u) :]
+    spread = in_each_equation(regressors, x.shape[1]).reshape(len(shocks), x.shape[1], -1)
+    return recurse(-fit.ma, spread)[-len(u) :]
 
 
 def _resampled(fit: Fitted, steps: int, dice: Dice) -> np.ndarray:

@@ -12,7 +12,6 @@ import jax
 import numpy as np
 
 from jaxvarma._estimation.scatter import robust_whitening
-from jaxvarma._fitting.runtime.compiling import Effort
 from jaxvarma._fitting.runtime.lanes import map_lanes
 from jaxvarma._transport.coupling import couple
 from jaxvarma._transport.grid import Grid, make_grid
@@ -53,7 +52,7 @@ def radii_in_lanes(
     def lanes(numbers: np.ndarray) -> tuple[np.ndarray, ...]:
         return tuple(map(np.stack, zip(*map(lane, numbers), strict=True)))
 
-    options: Any = {"lane_bytes": 64 * n**2, "progress": progress, "effort": Effort.FULL}
+    options: Any = {"lane_bytes": 64 * n**2, "progress": progress, "compiled": True}
     return map_lanes("Ranking", _radii, shared, lanes, count, **options)
 
 

@@ -128,7 +128,6 @@ def _replay(
 
     origins, first = schedule.origins, entrant.problem
     fitted_at, regressors = origins[:: schedule.refit], schedule.ahead(schedule.data.exog)
-    longest = first.rows + (0 if schedule.window else fitted_at[-1] - origins[0])
     # A forecast goes as far as the data, and as the regressors are known.
     unknown = np.isnan(schedule.ahead(np.c_[schedule.data.exog, schedule.data.excluded]))
     reach = (~unknown.any(axis=2)).cumprod(axis=1).sum(axis=1)
@@ -137,7 +136,7 @@ def _replay(
 
     def problem(number: int) -> Problem:
         data = schedule.known(fitted_at[number], fitted_at[number])
-        return dataclasses.replace(first, data=data, length=longest)
+        return dataclasses.replace(first, data=data)
 
     def forecast(fit: Fitted, i: int) -> tuple[np.ndarray, np.ndarray]:
         if age := i % schedule.refit:

@@ -1,9 +1,7 @@
-"""Rank scores of residuals or raw series in NumPy. Only the coupling is compiled."""
+"""Rank scores of residuals or raw series, and the test of white noise."""
 
-from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxvarma._base.arguments import check_choice, check_count
@@ -16,15 +14,13 @@ from jaxvarma._estimation.ranks.scores import score_table, van_der_waerden
 from jaxvarma._estimation.rows import Rows
 from jaxvarma._estimation.scatter import robust_whitening
 from jaxvarma._fitting.dispatch import choose_solver
-from jaxvarma._fitting.fit_once import solver_effort
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import pose
-from jaxvarma._fitting.runtime.compiling import run_once
+from jaxvarma._fitting.runtime.progress import Progress
 from jaxvarma._inference.hypotheses import HypothesisTest, usual_lags
-from jaxvarma._transport.contours import quantile_contours
-from jaxvarma._transport.coupling import couple
+from jaxvarma._transport.contours import read_contours
 from jaxvarma._transport.grid import Grid, make_grid
-from jaxvarma._transport.solver import Solver
+from jaxvarma._transport.solver import cold_start
 
 _MAX_PERMUTATIONS = 1_000_000
 _ENTRIES_AT_ONCE = 200_000
@@ -97,8 +93,8 @@ def white_noise_test(
 
 def rank_scores(z: np.ndarray, live: np.ndarray, score: str) -> tuple[np.ndarray, np.ndarray]:
     """The scores a and b of the live rows, with mean zero and unit covariance; zero elsewhere."""
-    grid, index = _run(_grid_index, z[live])
-    if (index < 0).any():
+    grid, index, ok = _couple(z[live])
+    if not ok:
         raise RuntimeError("The rows could not be ranked, as their coupling failed.")
     a, b = np.zeros((2, *z.shape))
     table = np.asarray(score_table(score, grid, whitened=True))
@@ -129,7 +125,8 @@ def residual_correlations(fit: Fitted, lags: int) -> np.ndarray:
 
 def contours(points: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Shape (levels, directions, d): the points on each center-outward quantile contour."""
-    return _run(_contours, points, points, levels)[1]
+    grid, index, ok = _couple(points)
+    return read_contours(points, index, ok, grid, levels)
 
 
 def _products(a: np.ndarray, b: np.ndarray, live: np.ndarray, lag: int) -> np.ndarray:
@@ -138,18 +135,10 @@ def _products(a: np.ndarray, b: np.ndarray, live: np.ndarray, lag: int) -> np.nd
     return a[..., lag:, :].mT @ b[..., :-lag, :] / np.sqrt(max(pairs, 1))
 
 
-def _run(function: Callable[..., Any], z: np.ndarray, *arguments: Any) -> tuple[Grid, Any]:
-    """The grid, and a compiled function of it, a solver and the whitened points."""
+@np.errstate(all="ignore")
+def _couple(z: np.ndarray) -> tuple[Grid, np.ndarray, np.bool_]:
+    """The grid, each whitened point's place in it, and whether that is certified."""
     grid, solver, y = make_grid(*z.shape), choose_solver("auto", len(z)), robust_whitening(z)(z)
-    effort = solver_effort(solver)
-    return grid, run_once("Ranking", function, y, grid, solver, *arguments, effort=effort)
-
-
-def _grid_index(y: jax.Array, grid: Grid, solver: Solver) -> jax.Array:
-    coupling = couple(y, grid, solver)
-    assert coupling.index is not None
-    return jax.numpy.where(coupling.ok, coupling.index, -1)
-
-
-def _contours(y: jax.Array, grid: Grid, solver: Solver, z: jax.Array, levels: Any) -> jax.Array:
-    return quantile_contours(z, couple(y, grid, solver), grid, levels)
+    with Progress("Ranking"):
+        found = solver._couple(y, grid, y[:, :0], cold_start(len(y), y.dtype))
+    return grid, found.warm.index, found.ok

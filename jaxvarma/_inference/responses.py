@@ -40,6 +40,17 @@ class Measure(enum.Enum):
             return squares / total.sum(axis=-1, keepdims=True)
         return responses.cumsum(axis=0) if self is Measure.CUMULATIVE else responses
 
+    def change(self, responses: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """The measure's derivative, from the responses to all shocks and their derivative."""
+        if self is not Measure.SHARE:
+            return changes.cumsum(axis=0) if self is Measure.CUMULATIVE else changes
+        squares, of_squares = (
+            (responses**2).cumsum(axis=0),
+            2 * (responses * changes).cumsum(axis=0),
+        )
+        total, of_total = (each.sum(axis=-1, keepdims=True) for each in (squares, of_squares))
+        return (of_squares - squares / total * of_total) / total
+
     def count_horizons(self, steps: int, d: int) -> int:
         """Responses run from horizon 0 to `steps`, and shares from 1."""
         first = int(self is Measure.SHARE)

@@ -24,7 +24,7 @@ def usual_tests(fit: Fitted, lags: int | None) -> Iterator[HypothesisTest]:
         tests += [
             functools.partial(causality, fit, name, None, "adjusted") for name in fit.data.names
         ]
-    if fit.procedure.volatility not in (None, "constant"):
+    if fit.procedure.options.get("volatility") not in (None, "constant"):
         tests.append(functools.partial(constant_volatility, fit))
     for test in tests:
         try:

@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.rows import Rows
-from jaxvarma._fitting.fitted import Fitted, lags_of, model_name
+from jaxvarma._fitting.fitted import Fitted, model_name
 from jaxvarma._inference.added_regressors import added_regressors
 from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.hypotheses import HypothesisTest, chi_square_test, usual_lags
@@ -52,7 +53,7 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
         )
     # The best regressor is the past shock itself, so its score only tames the outliers.
     present, past = (_scores(fit, fit.live, each) for each in (score, score and "elliptical"))
-    added = _for_each_equation(fit, lags_of(past, lags))
+    added = _for_each_equation(fit, lagged(past, lags))
     return chi_square_test(name, null, *_test(fit, fit.live, present, added, df))
 
 
@@ -60,7 +61,7 @@ def next_order(fit: Fitted) -> HypothesisTest:
     """The score test that A_{p+1} is zero."""
     (p, q), d, score = fit.order, len(fit.sigma), None if fit.tied else _score_name(fit)
     live = fit.live & np.insert(fit.data.live((p + 1, q)), 0, False)
-    oldest = lags_of(fit.data.x, p + 1)[p:, -d:]
+    oldest = lagged(fit.data.x, p + 1)[p:, -d:]
     oldest = Rows(live).centred(oldest) if fit.has_intercept else Rows(live).keep(oldest)
     found = _test(fit, live, _scores(fit, live, score), _slopes(fit, oldest), d * d)
     name = f"Rank test of the order ({score})" if score else "LM test of the order"
@@ -117,22 +118,27 @@ def _for_each_equation(fit: Fitted, columns: np.ndarray) -> np.ndarray:
     return columns if _shares_regressors(fit) else np.kron(columns[:, None], np.eye(len(fit.sigma)))
 
 
-def _slopes(fit: Fitted, regressors: np.ndarray) -> np.ndarray:
-    """How the scores respond to the coefficients of some regressors, for `added_regressors`."""
+def _slopes(fit: Fitted, regressors: np.ndarray | None) -> np.ndarray:
+    """How the scores respond to the coefficients of some regressors, or else to β."""
     if _shares_regressors(fit):
+        regressors = fit.regressors() if regressors is None else regressors
         # One scale for all series keeps the equations' regressors the same, at 1 / d³ the cost.
         return regressors / np.exp(np.log(fit.scales).mean(axis=1, keepdims=True))
     units = np.abs(fit.shocks).max(axis=0)
-    return fit.residual_slopes(regressors) / (fit.scales * units)[:, :, None]
+    return fit.slopes(regressors) / (fit.scales * units)[:, :, None]
 
 
 def _test(
     fit: Fitted, live: np.ndarray, scores: np.ndarray, added: np.ndarray, df: int
 ) -> tuple[float, int]:
-    regressors = fit.rows.keep(fit.regressors(fit.data.x, fit.residuals, fit.data.u))
-    if fit.has_intercept:
-        regressors[:, :-1] = fit.rows.centred(regressors[:, :-1])
-    own = _slopes(fit, regressors)
+    own = _slopes(fit, None)
+    if fit.has_intercept:  # Levels far from zero would be all but collinear with the constant.
+        means = fit.rows.mean(fit.regressors())[:-1]
+        if _shares_regressors(fit):
+            own[:, :-1] -= own[:, -1:] * means
+        else:
+            d = len(fit.sigma)
+            own[..., :-d] -= np.kron(means, own[..., -d:])
     own = own if _shares_regressors(fit) else own[..., fit.free]
     # Scores are centred, whether or not the model has an intercept.
     own = np.concatenate([own, _for_each_equation(fit, np.ones((len(own), 1)))], axis=-1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxvarma._estimation.ranks.adaptive import knot_count, learn_scores
+from jaxvarma._estimation.linear import inverse
 from jaxvarma._estimation.rows import EVERY_ROW
 from jaxvarma._estimation.scatter import robust_whitening
 from jaxvarma._estimation.volatility.constancy import LEVEL_FOR_ERRORS, LEVEL_FOR_MODEL
@@ -36,15 +36,15 @@ def advise(fit: Fitted, efficiency: float) -> str | None:
     )
 
 
+@np.errstate(all="ignore")
 def _adaptive_efficiency(z: np.ndarray) -> float:
     """The QMLE's variance over that of adaptive scores, averaged over the equations."""
-    try:
-        whitening = robust_whitening(z)
-        y = whitening(z)
-        # Evenly spaced rows stand in for the quantiles, which would need a compiled coupling.
-        scores, slope = learn_scores(y, y[:: len(y) // knot_count(len(y))])
-        response = whitening.inverse @ np.linalg.inv(slope)
-    except np.linalg.LinAlgError:
-        return np.nan
+    from jaxvarma._estimation.ranks.adaptive import knot_count, learn_scores  # It imports JAX.
+
+    whitening = robust_whitening(z)
+    y = whitening(z)
+    # Evenly spaced rows stand in for the quantiles, which would need a coupling.
+    scores, slope = learn_scores(y, y[:: len(y) // knot_count(len(y))])
+    response = whitening.inverse @ inverse(slope)
     variance = response @ EVERY_ROW.covariance(scores.field(y)) @ response.T
     return float(1 / np.mean(np.diag(variance) / z.var(axis=0)))

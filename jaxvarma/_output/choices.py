@@ -12,12 +12,16 @@ def describe_choices(fit: Fitted) -> dict[str, str]:
     if details.choice is not None:
         lines["Score"] = _score(fit, Choice(int(details.choice)))
     if (garch := fit.volatility) is not None:
-        why = ", since constant volatility is rejected" * (procedure.volatility == "auto")
+        why = ", since constant volatility is rejected" * (
+            procedure.options.get("volatility") == "auto"
+        )
         lines["Volatility"] = f"GARCH with persistence {garch.persistence:.2f}{why}"
-    elif procedure.volatility == "auto":
+    elif procedure.options.get("volatility") == "auto":
         lines["Volatility"] = "taken for constant, which a test does not reject at 1%"
     if fit.robust:
-        why = f", which a test finds (p = {fit.constancy[1]:.2g})" * (procedure.cov == "auto")
+        why = f", which a test finds (p = {fit.constancy[1]:.2g})" * (
+            procedure.options.get("cov") == "auto"
+        )
         lines["Errors"] = f"robust to changing volatility{why}"
     if fit.shrunk:
         own, other = details.tightness

@@ -11,6 +11,7 @@ from jaxvarma._base.arguments import normal_quantile
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.tables import has_dates
 from jaxvarma._fitting.fitted import Fitted, information_criteria
+from jaxvarma._output.advice import advise
 from jaxvarma._output.choices import describe_choices
 
 _WIDTH = 88
@@ -53,8 +54,6 @@ def coefficient_table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
 
 def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: float) -> str:
     """The heading, a table for each equation, the innovations' covariance, and remarks."""
-    from jaxvarma._output.advice import advise  # It imports JAX.
-
     data, table = fit.data, coefficient_table(fit, alpha)
     blocks = [
         f"{fit.name} by {fit.method.description}",
@@ -111,10 +110,11 @@ def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
     if rows < len(fit.residuals):
         facts["Sample"] += f"; {len(fit.residuals) - rows:,} left out for gaps"
     facts |= describe_choices(fit)
+    options = procedure.options
     if procedure.solver and not fit.method.cautious:
-        facts["Solver"] = f"{procedure.solver}; {procedure.recipe} recipe, from {procedure.start}"
-    if procedure.df is not None:
-        facts["Student t"] = f"{procedure.df:g} degrees of freedom"
+        facts["Solver"] = f"{procedure.solver}; {options['recipe']} recipe, from {options['start']}"
+    if "df" in options:
+        facts["Student t"] = f"{options['df']:g} degrees of freedom"
     ending = {"ok": "converged", "boundary": "stopped on the invertibility boundary"}
     facts["Status"] = ending.get(procedure.status, "not converged")
     if procedure.iterations:

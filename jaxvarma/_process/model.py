@@ -8,7 +8,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_count, as_float
-from jaxvarma._process.roots import companion, spectral_radius
+from jaxvarma._engine import Array, namespace
+from jaxvarma._engine.lags import companion
+from jaxvarma._process.recursion import spectral_radius
 
 
 class Roots(NamedTuple):
@@ -61,8 +63,7 @@ class Varma:
                 f"A VARMA({p},{q}) in {d} series has {(p + q) * d * d} parameters, but theta has "
                 f"shape {theta.shape}."
             )
-        matrices = theta.reshape(p + q, d, d).mT
-        return cls.tree_unflatten(None, (matrices[:p], matrices[p:]))
+        return unpack(theta, (p, q), d)
 
     @property
     def order(self) -> tuple[int, int]:
@@ -72,7 +73,7 @@ class Varma:
     @property
     def theta(self) -> jax.Array:
         """(vec A_1, …, vec A_p, vec B_1, …, vec B_q), each by columns: shape (d² (p + q),)."""
-        matrices = jnp.concatenate([self.ar, self.ma], axis=-3)
+        matrices = namespace(self.ar).concatenate([self.ar, self.ma], axis=-3)
         return matrices.mT.reshape(*matrices.shape[:-3], int(np.prod(matrices.shape[-3:])))
 
     def roots(self) -> Roots:
@@ -99,6 +100,12 @@ class Varma:
         model = object.__new__(cls)
         model.ar, model.ma = leaves
         return model
+
+
+def unpack(theta: Array, order: tuple[int, int], d: int) -> Varma:
+    """`Varma.from_theta` without its checks, in either engine."""
+    matrices = theta.reshape(sum(order), d, d).mT
+    return Varma.tree_unflatten(None, (matrices[: order[0]], matrices[order[0] :]))
 
 
 def as_order(order: Any) -> tuple[int, int]:

@@ -26,9 +26,7 @@ class Simulator:
     n: int
     burn_in: int
 
-    def __call__(
-        self, index: jax.Array, _: None, source: tuple[jax.Array, Varma, Law | None]
-    ) -> jax.Array:
+    def __call__(self, source: tuple[jax.Array, Varma, Law | None], index: jax.Array) -> jax.Array:
         """The series of one replication. A negative index pads a chunk, with NaN."""
         (key, model, law), rows = source, self.burn_in + self.n
         key, sampler = jax.random.fold_in(key, index), cast(Sampler, self.sampler)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,20 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arguments import check_keys
-from jaxvarma._base.catalogue import FIXED_SCORES, METHODS, STARTS
+from jaxvarma._base.catalogue import ALL_METHODS, FIXED_SCORES, OPTIONS, STARTS, STUDY_DEFAULTS
 from jaxvarma._estimation.design import Sample, as_sample
 from jaxvarma._estimation.estimate import Estimate, Status
 from jaxvarma._fitting.dispatch import ESTIMATORS, run, specify
+from jaxvarma._fitting.request import Request, by_label, name_and_options
 from jaxvarma._process.model import Varma
 from jaxvarma._transport.grid import make_grid
 
 MethodLike = str | Mapping[str, Any] | Callable[[jax.Array], Any]
 Methods = str | Sequence[str] | Mapping[str, MethodLike]
 
-_NAMED: dict[str, tuple[str, dict[str, Any]]] = {
-    **{name: (m.estimator, {"score": name} if m.ranks else {}) for name, m in METHODS.items()},
-    **{f"{s}-paper": (METHODS[s].estimator, {"score": s, "recipe": "paper"}) for s in FIXED_SCORES},
-}
 _SHAPING, _SAMPLE_ARRAYS = ("intercept", "conditional"), ("exog", "mask")
 
 
@@ -44,8 +41,9 @@ class Program:
     intercept: bool = False
     conditional: bool = False
 
-    def __call__(self, x: jax.Array, start: Any, traced: dict[str, Any]) -> tuple[Fits, Any]:
+    def __call__(self, traced: dict[str, Any], lane: tuple[jax.Array, Any]) -> tuple[Fits, Any]:
         """Fit one series. `Fits` has a leading axis over the stage's scores."""
+        x, start = lane
         if self.function is not None:
             found = _as_fit(self.function(x), self.order, x.shape[1])
             return jax.tree.map(lambda leaf: leaf[None], _keep(found)), found
@@ -101,7 +99,7 @@ class Plan:
     def _add(self, label: str, method: MethodLike) -> tuple[int, int]:
         if callable(method):
             return self._place(Stage(method, {}, None, []))
-        estimator, keywords = _resolve(label, method)
+        estimator, keywords = _resolve(label, method, len(self._blank.x))
         keywords = {key: getattr(self._blank, key) for key in _SHAPING} | keywords
         keywords = {key: np.array(v) if isinstance(v, list) else v for key, v in keywords.items()}
         start, scores = None, []
@@ -169,33 +167,15 @@ def as_numpy(leaf: Any) -> np.ndarray:
     return np.asarray(jax.random.key_data(leaf) if is_key else leaf)
 
 
-def by_label(methods: Methods) -> Mapping[str, MethodLike]:
-    """The methods as a mapping, with each label once."""
-    labels = (
-        list(methods)
-        if isinstance(methods, Iterable) and not isinstance(methods, str)
-        else [methods]
-    )
-    if not labels or not all(isinstance(label, str) for label in labels):
-        raise ValueError(
-            "methods must be one or more names, or a mapping from labels to names, options or "
-            f"functions, not {methods!r}."
-        )
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"methods holds a name twice: {labels}. List each once.")
-    return methods if isinstance(methods, Mapping) else {label: label for label in labels}
-
-
-def _resolve(label: str, method: object) -> tuple[str, dict[str, Any]]:
-    options = dict(method) if isinstance(method, Mapping) else {"method": method}
-    name = options.pop("method", label)
-    if not isinstance(name, str) or name not in _NAMED:
-        hint = f" Name the method of {label!r} under the key 'method'." * (method != label == name)
-        raise ValueError(f"Unknown method {name!r}. Use: {', '.join(_NAMED)}.{hint}")
-    estimator, implied = _NAMED[name]
-    keywords = list(inspect.signature(ESTIMATORS[estimator].public).parameters)[2:]
-    check_keys(options, ["method", *keywords], f"method {label!r}")
-    return estimator, {**implied, **options}
+def _resolve(label: str, method: object, rows: int) -> tuple[str, dict[str, Any]]:
+    """The estimator and its keywords. Beside `fit`'s options, a study takes the core's own."""
+    name, options = name_and_options(label, method)
+    estimator = ALL_METHODS[Request(name, {}).name].estimator
+    known = list(inspect.signature(ESTIMATORS[estimator].public).parameters)[2:]
+    check_keys(options, ["method", *known], f"method {label!r}")
+    own = {key: options.pop(key) for key in list(options) if key not in OPTIONS or key == "start"}
+    request = Request(name, options, STUDY_DEFAULTS)
+    return estimator, request.keywords(request.name, rows) | own
 
 
 def _equal(left: Any, right: Any) -> bool:

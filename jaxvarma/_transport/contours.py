@@ -1,10 +1,10 @@
 """Empirical center-outward quantiles: the coupling, read backwards."""
 
 import jax
-import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_float, as_rows
+from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._transport.coupling import Coupling, check_grid
 from jaxvarma._transport.grid import Grid
 
@@ -26,14 +26,14 @@ def quantile_contours(z: ArrayLike, coupling: Coupling, grid: Grid, levels: Arra
     check_grid(grid, *z.shape)
     if coupling.index is None:
         raise ValueError("A smooth coupling has no inverse: couple with Exact() or Annealed().")
-    return _contours(z, coupling.index, coupling.ok, grid, levels)
+    return read_contours(z, coupling.index, coupling.ok, grid, levels)
 
 
-@jax.jit
-def _contours(
-    z: jax.Array, index: jax.Array, ok: jax.Array, grid: Grid, levels: jax.Array
-) -> jax.Array:
-    quantiles = jnp.zeros_like(z).at[index].set(z)[: len(z) - grid.n_origin]
-    rings = jnp.clip(jnp.round(levels * (grid.n_radii + 1)).astype(int), 1, grid.n_radii)
+@compiled
+def read_contours(z: Array, index: Array, ok: Array, grid: Grid, levels: Array) -> Array:
+    """`quantile_contours` from each point's grid point, in either engine."""
+    xp = namespace(z)
+    quantiles = xp.put(xp.zeros_like(z), index, z)[: len(z) - grid.n_origin]
+    rings = xp.clip(xp.round(levels * (grid.n_radii + 1)).astype(int), 1, grid.n_radii)
     contours = quantiles.reshape(grid.n_radii, grid.n_directions, -1)[rings - 1]
-    return jnp.where((ok & (levels > 0) & (levels < 1))[..., None, None], contours, jnp.nan)
+    return xp.where((ok & (levels > 0) & (levels < 1))[..., None, None], contours, xp.nan)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxvarma._base.arrays import as_count
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -1,12 +1,14 @@
 """What every coupling solver takes and returns."""
 
 import abc
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax.typing import DTypeLike
 
+from jaxvarma._engine import Array, is_jax
+from jaxvarma._engine.waiting import in_background
 from jaxvarma._transport.grid import Grid
 
 
@@ -22,14 +24,14 @@ class WarmStart(NamedTuple):
         valid: False asks for a cold start. It is traced, so one loop body serves both.
     """
 
-    potential: jax.Array
-    index: jax.Array  # type: ignore[assignment]  # Hides tuple.index.
-    valid: jax.Array
+    potential: Array
+    index: Array
+    valid: Array
 
 
 def cold_start(n: int, dtype: DTypeLike) -> WarmStart:
     """The hint that holds no information."""
-    return WarmStart(jnp.zeros(n, dtype), jnp.full(n, -1, jnp.int32), jnp.asarray(False))
+    return WarmStart(np.zeros(n, dtype), np.full(n, -1, np.int32), np.asarray(False))
 
 
 class Assignment(NamedTuple):
@@ -47,10 +49,10 @@ class Assignment(NamedTuple):
             barriers in the CUDA kernel.
     """
 
-    index: jax.Array  # type: ignore[assignment]  # Hides tuple.index.
-    potential: jax.Array
-    ok: jax.Array
-    steps: jax.Array
+    index: Array
+    potential: Array
+    ok: Array
+    steps: Array
 
 
 class Solution(NamedTuple):
@@ -63,10 +65,10 @@ class Solution(NamedTuple):
         steps: int32, the work done.
     """
 
-    values: jax.Array
+    values: Array
     warm: WarmStart
-    ok: jax.Array
-    steps: jax.Array
+    ok: Array
+    steps: Array
 
 
 class Solver:
@@ -88,9 +90,24 @@ class Solver:
     def _describe(self) -> str:
         return f"{type(self).__name__} ({'C++ kernel' if self._in_kernel() else 'JAX'})"
 
+    def _back_end(self, n: int) -> str:
+        """What couples n of NumPy's points."""
+        return f"{type(self).__name__} (JAX)"
+
+    def _couple(self, z: Array, grid: Grid, table: Array, warm: WarmStart) -> Solution:
+        """`_solve` in either engine. NumPy's points go through a compiled program."""
+        if is_jax(z):
+            return self._solve(z, grid, table, warm)
+        return in_background(lambda: _compiled_solve(self, z, grid, table, warm))
+
     @abc.abstractmethod
-    def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
+    def _solve(self, z: Array, grid: Grid, table: Array, warm: WarmStart) -> Solution:
         """Couple z, shape (n, d), and read off `table`, shape (n, m), a row per grid point."""
+
+
+@jax.jit
+def _compiled_solve(solver: Solver, *arguments: Any) -> Solution:
+    return solver._solve(*arguments)
 
 
 def check_solver(solver: object) -> None:

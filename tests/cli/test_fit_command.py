@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxvarma as jv
-from jaxvarma._cli import analysis
+from jaxvarma._cli import fit as analysis
 from jaxvarma._cli.main import main
 
 GDP = "gdp.csv"

@@ -1,4 +1,4 @@
-"""The command as a process of its own: what it imports, and its caches."""
+"""The command as a process of its own: what it imports and starts."""
 
 import os
 import subprocess
@@ -7,10 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxvarma._cli.cache import private_folder
-
 MACRO = Path(__file__).parents[2] / "examples/data/macro.csv"
-FIT = ("fit", MACRO, "--columns", "gdp,consumption", "--log", "--diff", "--order", "1", "--json")
 
 
 def command(*words, flags=(), **variables):
@@ -42,43 +39,11 @@ def test_help_and_bad_arguments_import_no_jax(tmp_path, words, status):
     assert not imported & {"jax", "matplotlib", "Traceback (most recent call last):"}
 
 
-def test_a_repeated_command_traces_nothing_and_replaces_a_damaged_program(tmp_path):
-    def run():
-        done = command(*FIT, XDG_CACHE_HOME=tmp_path, JAX_LOG_COMPILES=1)
-        assert done.returncode == 0, done.stderr
-        return done.stdout, "Compiling jit(program" in done.stderr
-
-    printed, traced = run()
-    cache = tmp_path / "jaxvarma"
-    assert traced
-    assert cache.stat().st_mode & 0o777 == 0o700
-    assert not list(cache.glob("jit_program*"))
-    assert run() == (printed, False)
-    for program in cache.rglob("*.program"):
-        program.write_bytes(program.read_bytes()[:-100])
-    assert run() == (printed, True)
-    assert run() == (printed, False)
-
-
-def test_a_damaged_entry_of_jaxs_cache_is_replaced(tmp_path):
-    words = ("study", "normal", "--n", 30, "--replications", 2, "--methods", "qmle", "--quiet")
-    first = command(*words, XDG_CACHE_HOME=tmp_path)
-    entries = list(tmp_path.glob("jaxvarma/*-cache"))
-    for entry in entries:
-        entry.write_bytes(entry.read_bytes()[:100])
-    second = command(*words, XDG_CACHE_HOME=tmp_path)
-    assert (second.stdout, second.stderr) == (first.stdout, "")
-    assert min(entry.stat().st_size for entry in entries) > 100
-
-
-@pytest.mark.parametrize("variable", ["XDG_CACHE_HOME", "JAX_COMPILATION_CACHE_DIR"])
-def test_an_unusable_cache_is_harmless(variable):
-    done = command(*FIT, "--method", "qmle", **{variable: MACRO / "cache"})
-    assert done.returncode == 0
-    assert "cache" not in done.stderr
-
-
-def test_a_folder_that_others_can_write_to_is_not_trusted(tmp_path):
-    assert private_folder(tmp_path) == tmp_path
-    tmp_path.chmod(0o777)
-    assert private_folder(tmp_path) is None
+def test_the_readmes_command_starts_no_device_and_leaves_no_file(tmp_path):
+    words = ("fit", MACRO, "--columns", "gdp,consumption,investment", "--log", "--diff")
+    more = ("--method", "auto", "--tests", "--irf", 4, "--forecast", 2, "--identify", "independent")
+    # JAX would refuse this platform as soon as it started a device.
+    done = command(*words, *more, "--draws", 20, HOME=tmp_path, JAX_PLATFORMS="absent")
+    assert done.returncode == 0, done.stderr
+    assert "Forecasts" in done.stdout
+    assert not list(tmp_path.iterdir())

@@ -1,11 +1,16 @@
-"""`fit` pads its rows to share programs between lengths. The core, which does not, is the check."""
+"""A batch pads its samples to one length with dead rows, which must change no estimate."""
+
+import dataclasses
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxvarma as jv
-from jaxvarma._fitting.problem import padding_for
+from jaxvarma._data.observations import observe
+from jaxvarma._fitting.fit_once import estimate
+from jaxvarma._fitting.problem import pose
+from jaxvarma._fitting.request import Request
 
 MODEL = jv.Varma([[[0.5, 0.2], [-0.1, 0.4]]], [[[0.3, 0.0], [0.2, 0.4]]])
 MASK = np.array([[[1, 1], [1, 1]], [[1, 0], [1, 1]]], bool)
@@ -19,49 +24,25 @@ def series():
     return np.round(np.asarray(jv.simulate(MODEL, rng.exponential(size=(384, 2)) + u)), 1), u
 
 
-def assert_same(results, core):
-    assert core.ok
-    assert results.converged
-    assert_allclose(results.ar, core.model.ar, atol=1e-8)
-    assert_allclose(results.ma, core.model.ma, atol=1e-8)
-    assert_allclose(results.intercept, core.intercept, atol=1e-7)
-    assert_allclose(results.resid, core.residuals, atol=1e-7)
-    assert_allclose(results._fit.cov, core.joint_cov, rtol=1e-6, atol=1e-10)
+def padded_and_plain(x, order, method, length, mask=None, exog=None):
+    problem = pose(observe(x, exog), order, True, mask)
+    padded = dataclasses.replace(problem, length=length)
+    return [estimate(each, Request(method, {}), False) for each in (padded, problem)]
 
 
-@pytest.mark.parametrize("method", ["qmle", "vdw", "adaptive"])
+def assert_same(padded, plain):
+    assert padded.procedure == plain.procedure
+    assert_allclose(padded.beta, plain.beta, atol=1e-8)
+    assert_allclose(padded.residuals, plain.residuals, atol=1e-7)
+    assert_allclose(padded.cov, plain.cov, rtol=1e-6, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["qmle", "vdw", "adaptive", "auto"])
 def test_padding_changes_no_estimate(series, method):
     # 129 residuals earn a shorter long autoregression than the 192 that they are padded to.
     x, u = (array[:130] for array in series)
-    shared = {"exog": u, "mask": MASK, "intercept": True}
-    core = jv.qmle(x, (1, 1), conditional=True, **shared)
-    if method != "qmle":
-        shared["cov"] = "robust" if method == "vdw" else "iid"
-        core = jv.r_estimate(x, (1, 1), method, start=core, conditional=True, **shared)
-    results = jv.fit(x, (1, 1), method, **shared)
-    assert_same(results, core)
-    assert results._fit.procedure.iterations == core.iterations
+    assert_same(*padded_and_plain(x, (1, 1), method, 192, MASK, u))
 
 
 def test_padding_changes_no_tie(series):
-    x = np.round(series[0][:70, :1] / 3)
-    with pytest.warns(jv.FitWarning, match="heavy ties"):
-        results = jv.fit(x, 1, cov="iid")
-    assert_same(results, jv.r_estimate(x, 1, intercept=True, conditional=True))
-
-
-def test_expanding_windows_compile_once(series, compilations):
-    x = series[0]
-    first = jv.fit(x[:350], 1)
-    with compilations() as seen:
-        later = [jv.fit(x[:end], 1) for end in range(351, 371)]
-    assert not seen
-    assert [fit.nobs for fit in later] == list(range(first.nobs + 1, first.nobs + 21))
-
-
-def test_padding_is_at_most_a_quarter():
-    rows = np.arange(256, 16_385)
-    padding = np.array([padding_for(int(n)) for n in rows])
-    assert (padding <= rows / 4).all()
-    assert len(set(rows + padding)) == 25
-    assert padding_for(16_385) is None
+    assert_same(*padded_and_plain(np.round(series[0][:70, :1] / 3), 1, "vdw", 128))

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from jaxvarma._process import recursion
-from jaxvarma._process.recursion import by_doubling, by_scan, is_inaccurate, recurse
+from jaxvarma._engine import jax_recursion as recursion
+from jaxvarma._engine.jax_recursion import by_doubling, by_scan, is_inaccurate
+from jaxvarma._process.recursion import recurse
 
 on_accelerator = jax.jit(recursion.on_accelerator, static_argnames="reverse")
 

@@ -7,7 +7,7 @@ from scipy import signal
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 import jaxvarma as jv
-from jaxvarma._process.roots import spectral_radius
+from jaxvarma._process.recursion import spectral_radius
 
 SHAPES = st.sampled_from([(0, 0, 2), (2, 0, 1), (0, 2, 3), (2, 1, 2)])
 SEEDS = st.integers(0, 2**31)

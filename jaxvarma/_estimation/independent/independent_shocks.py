@@ -4,13 +4,13 @@ import dataclasses
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxvarma._base.arrays import as_rows, full_precision
+from jaxvarma._base.arrays import as_rows
+from jaxvarma._engine import Array, compiled_with, namespace
 from jaxvarma._estimation.estimate import Status, first_failure, is_fatal
-from jaxvarma._estimation.independent.marginal_score import learn_scores
+from jaxvarma._estimation.independent.marginal_score import learn_scores, score_changes
 from jaxvarma._estimation.independent.rotation import arrangement, least_gaussian
 from jaxvarma._estimation.linear import inverse, inverse_root, is_positive_definite, pin
 
@@ -56,32 +56,36 @@ def independent_shocks(residuals: ArrayLike) -> IndependentShocks:
     Args:
         residuals: Shape (n, d).
     """
-    z = as_rows(residuals, "residuals")
+    return unmix(as_rows(residuals, "residuals"))
+
+
+def unmix(z: Array, errors: bool = True) -> IndependentShocks:
+    """`independent_shocks`, in either engine. Without `errors`, `cov` is zero."""
     if len(z) < (needed := max(FEWEST_ROWS, z.shape[1] + 2)):
         raise ValueError(
             f"Learning the shape of {z.shape[1]} shocks needs at least {needed} rows, not {len(z)}."
         )
-    return _unmix(z)
+    return _unmix(z, errors=errors)
 
 
 class _Search(NamedTuple):
-    unmixing: jax.Array
-    move: jax.Array
-    rates: jax.Array
-    steps: jax.Array
+    unmixing: Array
+    move: Array
+    rates: Array
+    steps: Array
 
 
-@jax.jit
-@full_precision
-def _unmix(z: jax.Array) -> IndependentShocks:
+@compiled_with("errors")
+def _unmix(z: Array, errors: bool) -> IndependentShocks:
+    xp = namespace(z)
     (n, d), centred = z.shape, z - z.mean(axis=0)
-    units = jnp.abs(centred).mean(axis=0)
+    units = xp.abs(centred).mean(axis=0)
     centred = centred / units
     sigma = centred.T @ centred / n
     whitening, regular = inverse_root(sigma).T, is_positive_definite(sigma)
 
-    def unfinished(search: _Search) -> jax.Array:
-        moving = jnp.abs(search.rates * search.move).max() > _TOLERANCE / n**0.5
+    def unfinished(search: _Search) -> Array:
+        moving = xp.abs(search.rates * search.move).max() > _TOLERANCE / n**0.5
         return regular & ((search.steps == 0) | moving) & (search.steps < _MAX_STEPS)
 
     def advance(search: _Search) -> _Search:
@@ -90,51 +94,54 @@ def _unmix(z: jax.Array) -> IndependentShocks:
         move = _newton_move(centred @ unmixing)
         # The scores move with the shocks, so a pair can overshoot. Then it takes shorter steps.
         agreement = move * search.move + (move * search.move).T
-        rates = jnp.where(agreement < 0, search.rates / 2, jnp.minimum(1.2 * search.rates, 1))
+        rates = xp.where(agreement < 0, search.rates / 2, xp.minimum(1.2 * search.rates, 1))
         return _Search(unmixing, move, rates, search.steps + 1)
 
-    start, still = whitening @ least_gaussian(centred @ whitening), jnp.zeros_like(sigma)
-    last = jax.lax.while_loop(unfinished, advance, _Search(start, still, still + 1, jnp.int32(0)))
+    start, still = whitening @ least_gaussian(centred @ whitening), xp.zeros_like(sigma)
+    last = xp.while_loop(unfinished, advance, _Search(start, still, still + 1, xp.int32(0)))
     impact, e = inverse(last.unmixing).T, centred @ last.unmixing
     signed = arrangement(impact)
-    terms = (impact @ _influences(e) @ signed * units[:, None]).reshape(n, d * d) / n
+    influences = _influences(e) if errors else xp.zeros((1, d, d), z.dtype)
+    terms = (impact @ influences @ signed * units[:, None]).reshape(-1, d * d) / n
     cov = terms.T @ terms
     status = first_failure(
-        (~jnp.isfinite(units).all(), Status.NON_FINITE),
+        (~xp.isfinite(units).all(), Status.NON_FINITE),
         (~regular, Status.SINGULAR),
-        (~jnp.isfinite(impact).all(), Status.NON_FINITE),
+        (~xp.isfinite(impact).all(), Status.NON_FINITE),
         (last.steps >= _MAX_STEPS, Status.NOT_CONVERGED),
     )
     found = impact @ signed * units[:, None], cov, e @ signed
-    impact, cov, shocks = (jnp.where(is_fatal(status), jnp.nan, part) for part in found)
+    impact, cov, shocks = (xp.where(is_fatal(status), xp.nan, part) for part in found)
     return IndependentShocks(impact, cov, shocks, status)
 
 
-def _newton_move(e: jax.Array) -> jax.Array:
+def _newton_move(e: Array) -> Array:
     """The E of the next impact matrix B (I + E), from each pair's own two equations."""
+    xp = namespace(e)
     n, d = e.shape
     scores = learn_scores(e)
     slopes, moments = scores.slope.T @ e**2 / n, scores.value.T @ e / n
-    determinant = jnp.maximum(slopes * slopes.T - 1, _LEAST_DETERMINANT)
-    move = jnp.where(np.eye(d, dtype=bool), 0, (slopes.T * moments - moments.T) / determinant)
-    return move * jnp.minimum(1, _LONGEST_STEP / jnp.abs(move).max())
+    determinant = xp.maximum(slopes * slopes.T - 1, _LEAST_DETERMINANT)
+    move = xp.where(np.eye(d, dtype=bool), 0, (slopes.T * moments - moments.T) / determinant)
+    return move * xp.minimum(1, _LONGEST_STEP / xp.abs(move).max())
 
 
-def _influences(e: jax.Array) -> jax.Array:
+def _influences(e: Array) -> Array:
     """Shape (n, d, d): each row's term in the error E of an impact matrix B (I + E).
 
     The equations are mean φ_i(e_i) e_j = 0. Their slope is flatter than that of fixed scores,
     since the scores follow the shocks and look sharper on the points that they were fitted to.
     Without these two corrections, 95% intervals cover 0.88 under t₅.
     """
+    xp = namespace(e)
     n, d = e.shape
-    scores, linear = jax.linearize(learn_scores, e)
-    identity, mixed = jnp.eye(d, dtype=e.dtype), ~np.eye(d, dtype=bool).ravel()
-    bends = jax.lax.map(lambda e_k: linear(jnp.tile(e_k[:, None], d)).value.T @ e / n, e.T)
+    scores = learn_scores(e)
+    identity, mixed = xp.eye(d, dtype=e.dtype), ~np.eye(d, dtype=bool).ravel()
+    bends = xp.map(lambda shock: score_changes(shock, e.T) @ e / n, e.T)
     optimism = (scores.slope - scores.left_out_slope).mean(axis=0)
-    own = bends.transpose(1, 2, 0) - optimism[:, None, None] * identity
+    own = bends.mT - optimism[:, None, None] * identity
     slope = own[:, :, None] * identity[:, None, :, None]
     slope += identity[:, None, None] * identity[:, :, None]
     moments = (scores.left_out_value[:, :, None] * e[:, None]).reshape(n, -1) * mixed
-    mixing = moments @ inverse(pin(slope.reshape(d * d, -1), jnp.asarray(mixed))).T
+    mixing = moments @ inverse(pin(slope.reshape(d * d, -1), xp.asarray(mixed))).T
     return mixing.reshape(n, d, d) + identity * (e[:, None] ** 2 - 1) / 2

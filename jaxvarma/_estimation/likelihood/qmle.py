@@ -3,10 +3,9 @@
 import functools
 
 import jax
-import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxvarma._base.arrays import full_precision
+from jaxvarma._engine import Array, compiled, with_derivative
 from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.implicit import implicit_root
@@ -61,8 +60,7 @@ def qmle(
     return fit_qmle(sample, treat(volatility, cov, shrink))
 
 
-@jax.jit
-@full_precision
+@compiled
 def fit_qmle(sample: Sample, treatment: Treatment = PLAIN) -> Estimate:
     """`qmle` on checked arguments."""
     design = make_design(sample)
@@ -81,28 +79,30 @@ def fit_qmle(sample: Sample, treatment: Treatment = PLAIN) -> Estimate:
 
 
 def _least_squares(design: Design) -> Root:
+    xp = design.xp
     regressors = design.regressors(design.y)
     square = regressors.T @ regressors
     whitening = inverse_root(square)
     beta = (whitening.T @ (whitening @ (regressors.T @ design.y))).ravel()
     z = design.residuals(beta)
-    pooled = jnp.kron(whitening.T @ whitening, z.T @ z / design.count)
+    pooled = xp.kron(whitening.T @ whitening, z.T @ z / design.count)
     status = first_failure((~is_regular(square, whitening), Status.SINGULAR))
     return Root(beta, z, pooled, None, status, 0)
 
 
 def _searched(design: Design) -> Root:
-    found = _best_minimum(jax.lax.stop_gradient(design))
+    xp = design.xp
+    found = _best_minimum(xp.stop_gradient(design))
     beta, z, information = _attach_derivatives(design, found)
     return _root(design, beta, z, information, found.status, found.iterations)
 
 
 def _root(
     design: Design,
-    beta: jax.Array,
-    z: jax.Array,
-    information: jax.Array,
-    status: jax.Array,
+    beta: Array,
+    z: Array,
+    information: Array,
+    status: Array,
     iterations: ArrayLike,
 ) -> Root:
     information = pin(information, design.free)
@@ -112,20 +112,12 @@ def _root(
     return Root(beta, z, whitening.T @ whitening, None, status, iterations)
 
 
-@jax.custom_jvp
-def _attach_derivatives(design: Design, found: Minimum) -> tuple[jax.Array, ...]:
-    """The search's last evaluation, which is traced a second time only to differentiate it."""
-    return found.point.beta, found.point.z, found.point.information
-
-
-@_attach_derivatives.defjvp
-@full_precision
 def _attach_derivatives_jvp(
     primals: tuple[Design, Minimum], tangents: tuple[Design, Minimum]
-) -> tuple[tuple[jax.Array, ...], tuple[jax.Array, ...]]:
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     found = jax.lax.stop_gradient(primals[1])
 
-    def reevaluate(design: Design) -> tuple[jax.Array, ...]:
+    def reevaluate(design: Design) -> tuple[Array, ...]:
         solved = found.status == int(Status.OK)
         beta = implicit_root(gaussian_score, found.point.beta, design, design.free, solved)
         point = evaluate(design, beta)
@@ -134,24 +126,30 @@ def _attach_derivatives_jvp(
     return jax.jvp(reevaluate, primals[:1], tangents[:1])
 
 
+@with_derivative(_attach_derivatives_jvp)
+def _attach_derivatives(design: Design, found: Minimum) -> tuple[Array, ...]:
+    return found.point.beta, found.point.z, found.point.information
+
+
 def _best_minimum(design: Design) -> Minimum:
     """The first interior optimum that a start leads to, or else the end of the first search.
 
     The boundary holds many lower points, which fit the presample and not the process. The one
     that the consistent start leads to is the most useful.
     """
-    starts = jnp.stack([hannan_rissanen(design), jnp.zeros(design.free.shape, design.y.dtype)])
+    xp = design.xp
+    starts = xp.stack([hannan_rissanen(design), xp.zeros(design.free.shape, design.y.dtype)])
 
-    def unfinished(state: tuple[jax.Array, Minimum]) -> jax.Array:
+    def unfinished(state: tuple[Array, Minimum]) -> Array:
         tried, best = state
         return (tried < len(starts)) & (best.status != int(Status.OK)) & design.finite
 
-    def restart(state: tuple[jax.Array, Minimum]) -> tuple[jax.Array, Minimum]:
+    def restart(state: tuple[Array, Minimum]) -> tuple[Array, Minimum]:
         tried, best = state
         found = minimise(design, starts[tried])
         better = (found.status == int(Status.OK)) | is_fatal(best.status)
-        kept = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+        kept = xp.either(better, found, best)
         return tried + 1, kept._replace(iterations=best.iterations + found.iterations)
 
-    nothing = Minimum(unevaluated(design, starts[0]), jnp.int32(Status.SINGULAR), jnp.int32(0))
-    return jax.lax.while_loop(unfinished, restart, (jnp.int32(0), nothing))[1]
+    nothing = Minimum(unevaluated(design, starts[0]), xp.int32(Status.SINGULAR), xp.int32(0))
+    return xp.while_loop(unfinished, restart, (xp.int32(0), nothing))[1]

@@ -4,18 +4,16 @@ import functools
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 from scipy import special
 
-from jaxvarma._base.arrays import full_precision
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._estimation.design import Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.instruments import scale_rows
 from jaxvarma._estimation.likelihood.log_det import Minimum, evaluate, least_squares, minimise
-from jaxvarma._estimation.linear import inverse_positive, inverse_root, is_positive_definite
+from jaxvarma._estimation.linear import inverse_positive, inverse_root, is_regular
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._estimation.sandwich import Equations, Sums, Terms, sandwich
@@ -79,7 +77,7 @@ def set_up_rmlts(sample: Sample, key: jax.Array | None = None) -> tuple[Any, Any
             f"{minimal}. Lower the order or add rows."
         )
     screened = screening_rows(rows, minimal)
-    draws: np.ndarray | jax.Array
+    draws: np.ndarray | Array
     if key is None:
         # Constants, so that the usual call compiles no random number generator.
         draws = np.random.RandomState(0).random_sample(rows + STARTS * screened)
@@ -95,34 +93,34 @@ def screening_rows(rows: int, columns: int) -> int:
     return min(rows, max(_SCREENING_ROWS, 10 * columns))
 
 
-@jax.jit
-@full_precision
+@compiled
 def fit_rmlts(
-    sample: Sample, _: None, starts: tuple[jax.Array, jax.Array], treatment: Treatment
+    sample: Sample, _: None, starts: tuple[Array, Array], treatment: Treatment
 ) -> Estimate:
     """`rmlts` on checked arguments."""
+    xp = namespace(sample.x)
     design, (subsample, subsets) = make_design(sample), starts
     regressors, rows, d = design.regressors(design.y), design.count, design.y.shape[1]
-    table = jnp.concatenate([regressors, design.y], axis=1)
+    table = xp.concatenate([regressors, design.y], axis=1)
     finalists = _screen(table[subsample], subsets.astype(table.dtype), d)
     maps, log_dets, steps, settled = _converge(table, finalists, design.rows)
-    distances = _distances(table, maps[jnp.argmin(log_dets)][None])[0]
+    distances = _distances(table, maps[xp.argmin(log_dets)][None])[0]
     cutoff = _consistency(_TRIMMED, d) * float(special.chdtri(d, _REJECTED))
     weights = design.rows.keep((distances <= cutoff).astype(table.dtype))
     weights = weights / design.rows.mean(weights)
 
-    roots = jnp.sqrt(weights)
+    roots = xp.sqrt(weights)
     beta = least_squares(scale_rows(design.y, roots), scale_rows(regressors, roots)).ravel()
     if design.restricted:
-        found = minimise(design, jnp.where(design.free, beta, 0), weights)
+        found = minimise(design, xp.where(design.free, beta, 0), weights)
     else:
-        found = Minimum(evaluate(design, beta, weights), jnp.int32(Status.OK), jnp.int32(0))
+        found = Minimum(evaluate(design, beta, weights), xp.int32(Status.OK), xp.int32(0))
     z, factor = found.point.z, _consistency(_REJECTED, d)
     # One factor restores the trimmed variance, and one pays for choosing rows by their residuals.
     information = found.point.information
     sums = Sums(found.point.score, information, information * factor**2 * weights.max())
     status = first_failure(
-        (~jnp.isfinite(log_dets).any(), Status.SINGULAR),
+        (~xp.isfinite(log_dets).any(), Status.SINGULAR),
         (~settled, Status.NOT_CONVERGED),
         (True, found.status),
     )
@@ -131,7 +129,7 @@ def fit_rmlts(
     def equations() -> Equations:
         derivative, precision = design.derivative(found.point.beta, z), inverse_positive(sigma)
         scores = factor * scale_rows(z @ precision, weights)
-        terms = Terms(derivative, scores, precision, jnp.broadcast_to(weights[:, None], z.shape))
+        terms = Terms(derivative, scores, precision, xp.broadcast_to(weights[:, None], z.shape))
         return Equations((terms,), derivative, precision)
 
     root = Root(found.point.beta, z, sandwich(sums, design.free), equations, status, steps, sigma)
@@ -147,69 +145,76 @@ def _consistency(share: float, d: int) -> float:
     return (1 - share) / float(special.chdtr(d + 2, special.chdtri(d, share)))
 
 
-def _regress(table: jax.Array, weights: jax.Array, d: int) -> tuple[jax.Array, jax.Array]:
+def _regress(table: Array, weights: Array, d: int) -> tuple[Array, Array]:
     """Least squares of the last d columns on the others, for each row of weights.
 
     Returns the maps from a row of the table to its whitened residual, shape (starts, d, columns),
     and the log determinants of the residual covariances, infinite for a singular subset.
     """
-    moments = jnp.einsum("st,ti,tj->sij", weights, table, table)
+    xp = namespace(table)
+    moments = xp.map_at_once(lambda weight: (table.T * weight) @ table, weights)
     moments = moments / weights.sum(axis=1)[:, None, None]
     roots = inverse_root(moments)
-    log_pivots = -2 * jnp.log(jnp.diagonal(roots, axis1=1, axis2=2)[:, -d:])
-    regular = jax.vmap(is_positive_definite)(moments)
-    return roots[:, -d:], jnp.where(regular, log_pivots.sum(axis=1), jnp.inf)
+    log_pivots = -2 * xp.log(xp.diagonal(roots, axis1=1, axis2=2)[:, -d:])
+    regular = is_regular(moments, roots)
+    return roots[:, -d:], xp.where(regular, log_pivots.sum(axis=1), xp.inf)
 
 
-def _distances(table: jax.Array, maps: jax.Array) -> jax.Array:
+def _distances(table: Array, maps: Array) -> Array:
     """Squared Mahalanobis residuals, shape (starts, rows)."""
-    return functools.reduce(jnp.add, ((row @ table.T) ** 2 for row in maps.swapaxes(0, 1)))
+    xp = namespace(table)
+    return functools.reduce(xp.add, ((row @ table.T) ** 2 for row in maps.swapaxes(0, 1)))
 
 
-def _trim(distances: jax.Array, bisections: int, rows: Rows = EVERY_ROW) -> jax.Array:
+def _trim(distances: Array, bisections: int, rows: Rows = EVERY_ROW) -> Array:
     """Weight 1 on each start's nearest rows; rows in the last bracket share what weight is left.
 
     Bisection on the cut-off is many times faster than sorting.
     """
+    xp = namespace(distances)
     kept = _kept(rows.count(distances.T))
-    squashed = (distances / (distances + 4)).astype(jnp.float32)
-    squashed = squashed if rows.live is None else jnp.where(rows.live, squashed, 2)
+    squashed = (distances / (distances + 4)).astype(xp.float32)
+    squashed = squashed if rows.live is None else xp.where(rows.live, squashed, 2)
 
-    def count(chosen: jax.Array) -> jax.Array:
-        return chosen.sum(axis=1, keepdims=True, dtype=jnp.int32)
+    def count(chosen: Array) -> Array:
+        return chosen.sum(axis=1, keepdims=True, dtype=xp.int32)
 
-    def bisect(low: jax.Array, width: jax.Array) -> tuple[jax.Array, None]:
-        return jnp.where(count(squashed < low + width) <= kept, low + width, low), None
+    def bisect(low: Array, width: Array) -> tuple[Array, None]:
+        return xp.where(count(squashed < low + width) <= kept, low + width, low), None
 
     widths = np.float32(0.5) ** np.arange(1, bisections + 1, dtype=np.float32)
-    low, _ = jax.lax.scan(bisect, jnp.zeros_like(squashed[:, :1]), jnp.asarray(widths))
+    low, _ = xp.scan(bisect, xp.zeros_like(squashed[:, :1]), xp.asarray(widths))
     inside, near = squashed < low, squashed <= low + widths[-1]
     missing = (kept - count(inside)).astype(distances.dtype)
-    share = missing / jnp.maximum(count(near) - count(inside), 1)
-    return jnp.where(inside, 1, jnp.where(near, share, 0))
+    share = missing / xp.maximum(count(near) - count(inside), 1)
+    return xp.where(inside, 1, xp.where(near, share, 0))
 
 
-def _screen(table: jax.Array, subsets: jax.Array, d: int) -> jax.Array:
+def _screen(table: Array, subsets: Array, d: int) -> Array:
     """The maps of the starts that look best after a few concentration steps."""
 
-    def concentrate(maps: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+    xp = namespace(table)
+
+    def concentrate(maps: Array, _: Array) -> tuple[Array, Array]:
         return _regress(table, _trim(_distances(table, maps), _SCREENING_BISECTIONS), d)
 
     maps, _ = _regress(table, subsets, d)
-    maps, log_dets = jax.lax.scan(concentrate, maps, length=_SCREENING_STEPS)
-    return maps[jnp.argsort(log_dets[-1])[:_FINALISTS]]
+    maps, log_dets = xp.scan(concentrate, maps, np.arange(_SCREENING_STEPS))
+    return maps[xp.argsort(log_dets[-1], stable=True)[:_FINALISTS]]
 
 
-def _converge(table: jax.Array, maps: jax.Array, rows: Rows) -> tuple[jax.Array, ...]:
+def _converge(table: Array, maps: Array, rows: Rows) -> tuple[Array, ...]:
     """Concentrate until no determinant falls: maps, log determinants, steps, and whether so."""
 
-    def concentrate(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    xp = namespace(table)
+
+    def concentrate(state: tuple[Array, ...]) -> tuple[Array, ...]:
         maps, log_dets, step, _ = state
         weights = _trim(_distances(table, maps), _FINAL_BISECTIONS, rows)
         new_maps, new_log_dets = _regress(table, weights, maps.shape[1])
         fell = new_log_dets < log_dets
-        maps = jnp.where(fell[:, None, None], new_maps, maps)
-        return maps, jnp.minimum(new_log_dets, log_dets), step + 1, ~fell.any()
+        maps = xp.where(fell[:, None, None], new_maps, maps)
+        return maps, xp.minimum(new_log_dets, log_dets), step + 1, ~fell.any()
 
-    first = (maps, jnp.full(len(maps), jnp.inf, table.dtype), jnp.int32(0), jnp.array(False))
-    return jax.lax.while_loop(lambda s: ~s[3] & (s[2] < _MAX_STEPS), concentrate, first)
+    first = (maps, xp.full(len(maps), xp.inf, table.dtype), xp.int32(0), xp.array(False))
+    return xp.while_loop(lambda s: ~s[3] & (s[2] < _MAX_STEPS), concentrate, first)

@@ -1,16 +1,13 @@
 """The quasi-maximum likelihood estimator for Student's t."""
 
-import functools
 import math
 import numbers
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxvarma._base.arrays import full_precision
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._estimation.design import Design, Sample, as_sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
 from jaxvarma._estimation.instruments import scale_rows
@@ -28,13 +25,14 @@ from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.sandwich import Equations, Terms, sandwich
 from jaxvarma._estimation.treatment import Shrink, Treatment, treat
 
+USUAL_DF = 5
 _MAX_STEPS = 500
 
 
 def t_qmle(
     x: ArrayLike,
     order: int | tuple[int, int],
-    df: float | jax.Array = 5,
+    df: float | jax.Array = USUAL_DF,
     *,
     intercept: bool = False,
     conditional: bool = False,
@@ -64,7 +62,7 @@ def t_qmle(
     return fit_t(sample, None, set_up_t(sample, df), treat(cov=cov, shrink=shrink))
 
 
-def set_up_t(sample: Sample, df: float | jax.Array = 5) -> Any:
+def set_up_t(sample: Sample, df: float | jax.Array = USUAL_DF) -> Any:
     """The checked degrees of freedom."""
     is_array = isinstance(df, jax.Array) and df.shape == ()
     if not is_array and not (isinstance(df, numbers.Real) and 0 < df < math.inf):
@@ -74,22 +72,22 @@ def set_up_t(sample: Sample, df: float | jax.Array = 5) -> Any:
 
 class _Iterate(NamedTuple):
     point: Point  # Of the weighted log determinant, except `value`, minus the t log likelihood.
-    whitening: jax.Array
-    weights: jax.Array
+    whitening: Array
+    weights: Array
 
 
 class _Search(NamedTuple):
     best: _Iterate
-    candidate: jax.Array
-    damping: jax.Array
-    step: jax.Array
-    converged: jax.Array
+    candidate: Array
+    damping: Array
+    step: Array
+    converged: Array
 
 
-@jax.jit
-@full_precision
-def fit_t(sample: Sample, _: None, df: jax.Array, treatment: Treatment) -> Estimate:
+@compiled
+def fit_t(sample: Sample, _: None, df: Array, treatment: Treatment) -> Estimate:
     """`t_qmle` on checked arguments."""
+    xp = namespace(sample.x)
     start = fit_qmle(sample)
     design, beta = make_design(sample).begin(start)
     whitening = inverse_root(start.sigma / design.scale / design.scale[:, None])
@@ -97,8 +95,8 @@ def fit_t(sample: Sample, _: None, df: jax.Array, treatment: Treatment) -> Estim
     point = last.best.point
     status = first_failure(
         (is_fatal(start.status), start.status),
-        (~((df > 0) & jnp.isfinite(df)), Status.NON_FINITE),
-        (~jnp.isfinite(point.value), Status.SINGULAR),
+        (~((df > 0) & xp.isfinite(df)), Status.NON_FINITE),
+        (~xp.isfinite(point.value), Status.SINGULAR),
         (point.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
         (~last.converged, Status.NOT_CONVERGED),
     )
@@ -111,50 +109,52 @@ def fit_t(sample: Sample, _: None, df: jax.Array, treatment: Treatment) -> Estim
     return report(design, root, treatment)
 
 
-def _reweight(design: Design, beta: jax.Array, whitening: jax.Array, df: jax.Array) -> _Iterate:
+def _reweight(design: Design, beta: Array, whitening: Array, df: Array) -> _Iterate:
     """Weigh the rows under the last scatter, and update the scatter: this never loses."""
+    xp = design.xp
     beta, radius = pull_inside(design, beta, MAX_MA_RADIUS)
     z = design.residuals(beta)
     rows, d = design.count, z.shape[1]
-    weights = (df + d) / (df + ((z @ whitening.T) ** 2).sum(axis=1))
+    weights = (df + d) / (df + xp.sum((z @ whitening.T) ** 2, 1))
     # The weights average 1 at the optimum; imposing that speeds the scatter's convergence.
     weights = design.rows.keep(weights / design.rows.mean(weights))
     whitening = inverse_root(scale_rows(z, weights).T @ z / rows)
-    misfit = (df + d) / 2 * jnp.log1p(((z @ whitening.T) ** 2).sum(axis=1) / df).sum()
-    value = misfit - rows * jnp.log(jnp.diag(whitening)).sum()
+    misfit = (df + d) / 2 * xp.log1p(xp.sum((z @ whitening.T) ** 2, 1) / df).sum()
+    value = misfit - rows * xp.log(xp.diag(whitening)).sum()
     point = evaluate(design, beta, weights)._replace(value=value, ma_radius=radius)
     return _Iterate(point, whitening, weights)
 
 
-def _search(design: Design, start: jax.Array, whitening: jax.Array, df: jax.Array) -> _Search:
+def _search(design: Design, start: Array, whitening: Array, df: Array) -> _Search:
     """One reweighting and one damped Newton step a turn, so that a batch shares one flat loop."""
-    rows, d, eps = design.count, design.y.shape[1], jnp.finfo(start.dtype).eps
-    identity = jnp.eye(len(start), dtype=start.dtype)
+    xp = design.xp
+    rows, d, eps = design.count, design.y.shape[1], xp.finfo(start.dtype).eps
+    identity = xp.eye(len(start), dtype=start.dtype)
 
-    def unfinished(search: _Search) -> jax.Array:
-        going = jnp.isfinite(search.best.point.value) & (search.damping < 1e4)
+    def unfinished(search: _Search) -> Array:
+        going = xp.isfinite(search.best.point.value) & (search.damping < 1e4)
         return (search.step == 0) | going & ~search.converged & (search.step < _MAX_STEPS)
 
     def advance(search: _Search) -> _Search:
         old = search.best
         trial = _reweight(design, search.candidate, old.whitening, df)
         # Rounding hides the last gains inside; on the boundary only a clear one counts.
-        slack = jnp.where(trial.point.ma_radius < BOUNDARY_MA_RADIUS, 50 * eps * rows * d, -1e-4)
+        slack = xp.where(trial.point.ma_radius < BOUNDARY_MA_RADIUS, 50 * eps * rows * d, -1e-4)
         accepted = trial.point.value < old.point.value + slack
-        best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
-        damping = jnp.where(accepted, search.damping / 4, 5 * search.damping + 1e-4)
+        best = xp.either(accepted, trial, old)
+        damping = xp.where(accepted, search.damping / 4, 5 * search.damping + 1e-4)
         curvature = best.point.hessian + damping * best.point.information + eps * rows * identity
         move = solve_positive(pin(curvature, design.free), best.point.score)
         drift = move @ best.point.score + ((best.weights - old.weights) ** 2).sum()
         converged = accepted & (drift < rows * eps**1.5) & (damping < 1)
         return _Search(best, best.point.beta + move, damping, search.step + 1, converged)
 
-    nothing = _Iterate(unevaluated(design, start), whitening, jnp.zeros_like(design.y[:, 0]))
-    first = _Search(nothing, start, jnp.array(0.2, start.dtype), jnp.int32(0), jnp.array(False))
-    return jax.lax.while_loop(unfinished, advance, first)
+    nothing = _Iterate(unevaluated(design, start), whitening, xp.zeros_like(design.y[:, 0]))
+    first = _Search(nothing, start, xp.array(0.2, start.dtype), xp.int32(0), xp.array(False))
+    return xp.while_loop(unfinished, advance, first)
 
 
-def _equations(design: Design, at: _Iterate, df: jax.Array) -> Equations:
+def _equations(design: Design, at: _Iterate, df: Array) -> Equations:
     z, precision = at.point.z, at.whitening.T @ at.whitening
     pull, bend = scale_rows(z @ precision, at.weights), 2 / (df + z.shape[1])
     response = precision - bend * pull.T @ pull / design.count
@@ -164,17 +164,18 @@ def _equations(design: Design, at: _Iterate, df: jax.Array) -> Equations:
     return Equations((terms,), derivative, design.rows.covariance(pull))
 
 
-def _leak(design: Design, point: Point, equations: Equations) -> jax.Array:
+def _leak(design: Design, point: Point, equations: Equations) -> Array:
     """The variance that a model without an intercept adds.
 
     Under a skewed law the pull has a mean, and the sample mean of the regressors times that is
     noise. Their long-run response ties it to the mean of the innovations.
     """
+    xp = design.xp
     z, model, (p, q) = point.z, design.model(point.beta), design.order
-    identity = jnp.eye(z.shape[1], dtype=z.dtype)
+    identity = xp.eye(z.shape[1], dtype=z.dtype)
     moving = identity + model.ma.sum(axis=0)
     level = inverse(identity - model.ar.sum(axis=0)) @ moving
-    unmoved = jnp.zeros((design.extra.shape[1], z.shape[1]), z.dtype)
-    gain = jnp.concatenate([*[level] * p, *[identity] * q, unmoved])
-    leak = jnp.kron(gain, (design.rows.mean(equations.terms[0].scores) @ inverse(moving))[:, None])
+    unmoved = xp.zeros((design.extra.shape[1], z.shape[1]), z.dtype)
+    gain = xp.concatenate([*[level] * p, *[identity] * q, unmoved])
+    leak = xp.kron(gain, (design.rows.mean(equations.terms[0].scores) @ inverse(moving))[:, None])
     return leak @ (z.T @ z) @ leak.T

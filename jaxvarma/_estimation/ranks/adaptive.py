@@ -5,17 +5,13 @@ parts turns its distance to -∇log f into E‖a‖² - 2 E div a, which needs n
 the coefficients. Two fields are elliptical, y and y / (4 + ‖y‖²), and are not penalised. The
 others are of the same heavy-tailed shape, each about one center-outward quantile, and a ridge
 shrinks them as far as a leave-one-out estimate of that distance advises.
-
-Learning works on NumPy arrays too, so that the summary's hint needs no compilation.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.linear import inverse_positive, inverse_root, solve_positive
 from jaxvarma._estimation.ranks.scale_free import Axes
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
@@ -40,29 +36,39 @@ class AdaptiveScores(NamedTuple):
     With `axes`, a also loses `evens`, shape (d, d), times an even function of each series.
     """
 
-    gaussian: Any
-    knots: Any
-    widths: Any
-    weights: Any
+    gaussian: Array
+    knots: Array
+    widths: Array
+    weights: Array
     axes: Axes | None = None
-    evens: Any = None
+    evens: Array = None
 
-    def field(self, y: Any) -> Any:
+    def field(self, y: Array) -> Array:
         """a at each row of y."""
-        a = y @ self.gaussian + _combine(self.weights, _bumps(y, self.knots, self.widths)[0])
+        xp, pulls = namespace(y), self._heights(y) * self.weights
+        a = y @ self.gaussian + y * xp.sum(pulls, 1)[:, None] - xp.small_matmul(pulls, self.knots)
         return a if self.axes is None else a - self.axes.even(y) @ self.evens.T
 
-    def slopes(self, y: jax.Array, left: jax.Array, right: jax.Array) -> jax.Array:
+    def slopes(self, y: Array, left: Array, right: Array) -> Array:
         """The diagonal of left ∂a/∂y' right at each row of y."""
-        bumps, heights = _bumps(y, self.knots, self.widths)
-        slopes = (heights @ self.weights)[:, None] * jnp.diag(left @ right)
-        slopes += jnp.diag(left @ self.gaussian.T @ right)
-        slopes -= 2 * ((bumps * self.weights) @ bumps.mT @ right * left.T).sum(axis=1)
+        xp = namespace(y)
+        heights = self._heights(y)
+        slopes = (heights @ self.weights)[:, None] * xp.diag(left @ right)
+        slopes += xp.diag(left @ self.gaussian.T @ right)
+        # Σ_j weights_j heights_j² (left (y - knots_j)) (right' (y - knots_j)), multiplied out.
+        (y_left, k_left), (y_right, k_right) = ((y @ m, self.knots @ m) for m in (left.T, right))
+        bends = heights**2 * self.weights
+        table = xp.hstack([xp.ones_like(k_left), k_left, k_right, k_left * k_right])
+        total, of_left, of_right, both = xp.split(bends @ table, 4, axis=1)
+        slopes -= 2 * (y_left * y_right * total - y_right * of_left - y_left * of_right + both)
         if self.axes is None:
             return slopes
         return slopes - self.axes.rise(y) @ ((left @ self.evens).T * (self.axes.to_series @ right))
 
-    def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
+    def _heights(self, y: Array) -> Array:
+        return _heights(y, self.knots, self.widths)
+
+    def __call__(self, y: Array, warm: WarmStart) -> tuple[Array, Array, WarmStart]:
         return self.field(y), y, warm
 
 
@@ -71,7 +77,7 @@ def knot_count(n: int) -> int:
     return min(_MAX_KNOTS, max(2, n // _ROWS_PER_KNOT))
 
 
-def cell_table(grid: Grid) -> jax.Array:
+def cell_table(grid: Grid) -> Array:
     """Shape (n, knots): which cell of a coarser grid each grid point lies in."""
     n, d = grid.points.shape
     coarse, xp = make_grid(knot_count(n), d).points, namespace(grid.points)
@@ -79,25 +85,27 @@ def cell_table(grid: Grid) -> jax.Array:
     return xp.eye(len(coarse))[nearest]
 
 
-def quantile_knots(y: jax.Array, cells: jax.Array) -> jax.Array:
+def quantile_knots(y: Array, cells: Array) -> Array:
     """A robust mean of the points coupled to each cell. That of an empty cell is out of reach."""
+    xp = namespace(y)
     weights = cells / (T_DEGREES + (y**2).sum(axis=1, keepdims=True))
-    knots = weights.T @ y / (weights.sum(axis=0)[:, None] + jnp.finfo(y.dtype).eps)
-    return jnp.where(cells.any(axis=0)[:, None], knots, _FAR)
+    knots = weights.T @ y / (weights.sum(axis=0)[:, None] + xp.finfo(y.dtype).eps)
+    return xp.where(cells.any(axis=0)[:, None], knots, _FAR)
 
 
-def imitate(y: jax.Array, a: jax.Array, rows: Rows) -> AdaptiveScores:
+def imitate(y: Array, a: Array, rows: Rows) -> AdaptiveScores:
     """The smooth elliptical score nearest to the scores a, which may be a step function."""
+    xp = namespace(y)
     d = y.shape[1]
-    knots, widths = jnp.zeros((len(_IMITATING_WIDTHS), d), y.dtype), d * _IMITATING_WIDTHS
+    knots, widths = xp.zeros((len(_IMITATING_WIDTHS), d), y.dtype), d * _IMITATING_WIDTHS
     fields = _flat(rows.centred(_bumps(y, knots, widths.astype(y.dtype))[0]))
     weights = solve_positive(fields.T @ fields, fields.T @ a.ravel())
-    return AdaptiveScores(jnp.zeros((d, d), y.dtype), knots, widths.astype(y.dtype), weights)
+    return AdaptiveScores(xp.zeros((d, d), y.dtype), knots, widths.astype(y.dtype), weights)
 
 
 def learn_scores(
-    y: Any, knots: Any, rows: Rows = EVERY_ROW, axes: Axes | None = None
-) -> tuple[AdaptiveScores, Any]:
+    y: Array, knots: Array, rows: Rows = EVERY_ROW, axes: Axes | None = None
+) -> tuple[AdaptiveScores, Array]:
     """The scores for whitened residuals y, and their slope E[∂a/∂y'].
 
     On the points that they were fitted to, scores are steeper and less variable than on new
@@ -107,23 +115,23 @@ def learn_scores(
     With `axes`, the best score is sought among those whose mean ignores each series' scale.
     """
     stride = -(-len(y) // _MAX_LEARNING_ROWS)
-    y, rows = jax.tree.map(lambda array: array[::stride], (y, rows))
+    y, rows = y[::stride], rows if rows.live is None else Rows(rows.live[::stride])
     xp, n, d = namespace(y), rows.count(y), y.shape[1]
     knots = xp.concatenate([xp.zeros_like(knots[:1]), knots])
     widths = np.array([T_DEGREES] + [2 * d] * (len(knots) - 1), y.dtype)
     precision = inverse_positive(rows.covariance(y))
     bumps, heights = map(rows.keep, _bumps(y, knots, widths))
-    fields, divergences = bumps, d * heights - 2 * (bumps**2).sum(axis=1)
+    fields, divergences = bumps, heights * (d - 2 + 2 * widths * heights)
     if axes is not None:
         evens = axes.corrections(y, bumps, heights, rows)
-        fields -= jnp.tensordot(rows.centred(axes.even(y)), evens, axes=(1, 1))
+        fields = fields - xp.tensordot(rows.centred(axes.even(y)), evens, axes=(1, 1))
         divergences -= axes.rise(y) @ (evens * axes.to_series.T[:, :, None]).sum(axis=0)
     fields = xp.concatenate([(rows.centred(y) @ precision)[:, :, None], fields], axis=2)
     divergences = xp.hstack([xp.full((len(y), 1), xp.trace(precision)), divergences])
     weights, influence = _match_scores(fields, divergences, 1 / (2 * d), rows)
     left_out = weights - influence / n
     diagonal = (left_out[:, 1:] * heights).sum() * xp.eye(d, dtype=y.dtype)
-    bends = ((left_out[:, None, 1:] * bumps) @ bumps.mT).sum(axis=0)
+    bends = xp.tensordot(left_out[:, None, 1:] * bumps, bumps, axes=[(0, 2), (0, 2)])
     slope = weights[0] * precision + (diagonal - 2 * bends) / n
     scores = AdaptiveScores(weights[0] * precision, knots, widths, weights[1:])
     if axes is not None:
@@ -136,18 +144,25 @@ def learn_scores(
     return scores, slope
 
 
-def _bumps(y: Any, knots: Any, widths: Any) -> tuple[Any, Any]:
+def _bumps(y: Array, knots: Array, widths: Array) -> tuple[Array, Array]:
     """Each knot's field, (n, d, knots), and 1 / (width + ‖y - knot‖²). Knots last vectorise."""
-    offsets = y[:, :, None] - knots.T
-    heights = 1 / (widths + (offsets**2).sum(axis=1))
-    return offsets * heights[:, None], heights
+    heights = _heights(y, knots, widths)
+    return (y[:, :, None] - knots.T) * heights[:, None], heights
 
 
-def _flat(fields: Any) -> Any:
+def _heights(y: Array, knots: Array, widths: Array) -> Array:
+    xp = namespace(y, knots)
+    squares = xp.small_matmul(y, -2 * knots.T) + (widths + xp.sum(knots**2, 1))
+    return 1 / (squares + xp.sum(y**2, 1)[:, None])
+
+
+def _flat(fields: Array) -> Array:
     return fields.reshape(-1, fields.shape[2])
 
 
-def _match_scores(fields: Any, divergences: Any, scale: float, rows: Rows) -> tuple[Any, Any]:
+def _match_scores(
+    fields: Array, divergences: Array, scale: float, rows: Rows
+) -> tuple[Array, Array]:
     """Coefficients, shape (m,), and n times each point's influence on them, shape (n, m)."""
     xp, n, m = namespace(fields), rows.count(fields), fields.shape[2]
     products = _flat(fields).T @ _flat(fields) / n
@@ -158,9 +173,9 @@ def _match_scores(fields: Any, divergences: Any, scale: float, rows: Rows) -> tu
     candidates = inverses @ target
     losses = n * ((candidates @ products - 2 * target) * candidates).sum(axis=1)
 
-    def errors(weights: Any) -> Any:
+    def errors(weights: Array) -> Array:
         """Each point's term in the equations that the coefficients solve."""
-        terms = divergences - (_combine(weights, fields)[:, :, None] * fields).sum(axis=1)
+        terms = divergences - xp.small_matmul(_combine(weights, fields)[:, None], fields)[:, 0]
         return rows.centred(terms)
 
     # A loss's optimism depends on the true score. The elliptical fit stands in for that at
@@ -174,6 +189,8 @@ def _match_scores(fields: Any, divergences: Any, scale: float, rows: Rows) -> tu
     return weights, errors(weights) @ xp.tensordot(shares, inverses, axes=1)
 
 
-def _combine(weights: Any, fields: Any) -> Any:
+def _combine(weights: Array, fields: Array) -> Array:
     """For weights of shape (m,), or each row's own."""
-    return fields @ weights if weights.ndim == 1 else (weights[:, None] * fields).sum(axis=2)
+    if weights.ndim == 1:
+        return (_flat(fields) @ weights).reshape(fields.shape[:2])
+    return namespace(fields).small_matmul(fields, weights[:, :, None])[..., 0]

@@ -2,17 +2,19 @@
 
 import functools
 
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxvarma._base.arrays import as_count, as_rows, full_precision
+from jaxvarma._engine import Array, compiled_with, namespace
+from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.implicit import guard_derivative
 from jaxvarma._estimation.instruments import gram, instruments, weighted_sum
 from jaxvarma._estimation.ranks.scores import ScoreLike, score_table
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
-from jaxvarma._process.filters import impulse_responses, lagged, residuals
+from jaxvarma._process.filters import residuals
 from jaxvarma._process.model import Varma, check_model
+from jaxvarma._process.recursion import responses
 from jaxvarma._transport.coupling import check_grid, couple
 from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.grid import Grid, make_grid
@@ -29,7 +31,7 @@ def central_sequence(
     *,
     solver: Solver = Exact(),  # noqa: B008 (immutable)
     truncation: int | None = None,
-) -> jax.Array:
+) -> Array:
     """The paper's rank-based central sequence: zero presample, no mean, no whitening.
 
     Args:
@@ -51,7 +53,8 @@ def central_sequence(
     model, x, table = guard_derivative(solver, (model, x, table))
     scores = couple(residuals(model, x), grid, solver, table=table).scores
     assert scores is not None
-    return sum_over_lags(model, *jnp.split(scores, 2, axis=1), last_lag(truncation, len(x)))
+    a, b = jnp.split(scores, 2, axis=1)
+    return sum_over_lags(model, a, b, last_lag(truncation, len(x)))
 
 
 def checked_grid(grid: Grid | None, solver: Solver, n: int, d: int) -> Grid:
@@ -67,49 +70,52 @@ def last_lag(truncation: int | None, n: int) -> int:
     return n - 1 if truncation is None else min(as_count(truncation, "truncation", 1), n - 1)
 
 
-def lagged_products(a: jax.Array, b: jax.Array, lags: int) -> jax.Array:
+def lagged_products(a: Array, b: Array, lags: int) -> Array:
     """Σ_t a_t b'_{t-i} for i = 1 … lags, shape (lags, d, d)."""
+    xp = namespace(a)
     n, d = a.shape
     if lags <= _MOST_DIRECT_LAGS:
         return (lagged(b, lags).T @ a).reshape(lags, d, d).mT
     size = 1 << (n + lags - 1).bit_length()
     # One transform for both: like LAPACK's batches, two at once can block all of XLA's threads.
-    spectra = jnp.fft.rfft(jnp.hstack([a, b]), size, axis=0)
+    spectra = xp.fft.rfft(xp.hstack([a, b]), size, axis=0)
     products = spectra[:, :d, None] * spectra[:, None, d:].conj()
-    return jnp.fft.irfft(products, size, axis=0)[1 : lags + 1]
+    return xp.fft.irfft(products, size, axis=0)[1 : lags + 1]
 
 
-def lag_weights(model: Varma, lags: int) -> jax.Array:
+def lag_weights(model: Varma, lags: int) -> Array:
     """T_1 … T_lags: entry [c, i] holds the instruments i + 1 periods after a unit shock to c."""
-    (p, q), responses = model.order, impulse_responses(model, lags)
-    impulse = jnp.zeros_like(responses).at[0].set(responses[0])
-    regressors = jnp.concatenate([lagged(responses, p), lagged(impulse, q)], axis=1)[1:]
-    return jax.vmap(functools.partial(instruments, model.ma), in_axes=2)(regressors)
+    xp = namespace(model.ar)
+    (p, q), effects = model.order, responses(model.ar, model.ma, lags + 1)
+    impulse = xp.put(xp.zeros_like(effects), 0, effects[0])
+    regressors = xp.concatenate([lagged(effects, p), lagged(impulse, q)], axis=1)[1:]
+    return xp.map_at_once(functools.partial(instruments, model.ma), regressors.transpose(2, 0, 1))
 
 
-@functools.partial(jax.jit, static_argnames=("lags", "per_lag"))
-@full_precision
+@compiled_with("lags", "per_lag")
 def sum_over_lags(
     model: Varma,
-    a: jax.Array,
-    b: jax.Array,
+    a: Array,
+    b: Array,
     lags: int,
     per_lag: bool = True,
     rows: Rows = EVERY_ROW,
-) -> jax.Array:
+) -> Array:
     """Δ from the scores a and b. Without `per_lag`, n stands in for every n - i."""
-    counts = len(a) - per_lag * jnp.arange(1, lags + 1, dtype=a.dtype)
+    xp = namespace(a)
+    counts = len(a) - per_lag * xp.arange(1, lags + 1, dtype=a.dtype)
     if rows.live is not None:
         live = rows.live[:, None].astype(a.dtype)
-        counts = jnp.maximum(lagged_products(live, live, lags).ravel(), 1)
-    products = lagged_products(a, b, lags) / jnp.sqrt(counts)[:, None, None]
+        counts = xp.maximum(lagged_products(live, live, lags).ravel(), 1)
+    products = lagged_products(a, b, lags) / xp.sqrt(counts)[:, None, None]
     weights = lag_weights(model, lags).astype(a.dtype)
-    return jax.vmap(weighted_sum, in_axes=(0, 2))(weights, products).sum(axis=0)
+    return xp.map_at_once(weighted_sum, weights, products.transpose(2, 0, 1)).sum(axis=0)
 
 
 @full_precision
-def lag_covariance(model: Varma, a_cov: jax.Array, b_cov: jax.Array, lags: int) -> jax.Array:
+def lag_covariance(model: Varma, a_cov: Array, b_cov: Array, lags: int) -> Array:
     """Σ_i T_i (Cov b ⊗ Cov a) T_i', shape (k, k): the covariance of Δ."""
+    xp = namespace(a_cov)
     weights = lag_weights(model, lags).astype(a_cov.dtype)
-    mixed = jnp.tensordot(b_cov, weights, axes=1)
-    return jax.vmap(gram, in_axes=(0, None, 0))(weights, a_cov, mixed).sum(axis=0)
+    mixed = xp.tensordot(b_cov, weights, axes=1)
+    return xp.map_at_once(lambda left, right: gram(left, a_cov, right), weights, mixed).sum(axis=0)

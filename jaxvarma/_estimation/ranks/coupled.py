@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
 
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.linear import solve_positive
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Solver, WarmStart, cold_start
@@ -22,27 +22,30 @@ class RankScores(NamedTuple):
 
     grid: Grid
     solver: Solver
-    table: jax.Array
-    turns: jax.Array | None
+    table: Array
+    turns: Array | None
 
     def cold_start(self) -> WarmStart:
         """The hint that holds no information."""
+        xp = namespace(self.table)
         cold = cold_start(len(self.table), self.table.dtype)
         if self.turns is None:
             return cold
         count = len(self.turns)
-        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), cold)
+        return jax.tree.map(lambda leaf: xp.broadcast_to(leaf, (count, *leaf.shape)), cold)
 
-    def __call__(self, y: jax.Array, warm: WarmStart) -> tuple[jax.Array, jax.Array, WarmStart]:
-        def solve(y: jax.Array, warm: WarmStart) -> tuple[jax.Array, WarmStart]:
-            return self.solver._solve(y, self.grid, self.table, warm)[:2]
+    def __call__(self, y: Array, warm: WarmStart) -> tuple[Array, Array, WarmStart]:
+        xp = namespace(y)
+
+        def solve(y: Array, warm: WarmStart) -> tuple[Array, WarmStart]:
+            return self.solver._couple(y, self.grid, self.table, warm)[:2]
 
         if self.turns is None:
             values, warm = solve(y, warm)
-            a, b = jnp.split(values, 2, axis=1)
+            a, b = xp.split(values, 2, axis=1)
         else:
-            values, warm = jax.vmap(solve)(y @ self.turns, warm)
-            a, b = ((part @ self.turns.mT).mean(axis=0) for part in jnp.split(values, 2, axis=2))
+            values, warm = xp.map_at_once(solve, y @ self.turns, warm)
+            a, b = ((part @ self.turns.mT).mean(axis=0) for part in xp.split(values, 2, axis=2))
         return a, b, warm
 
 
@@ -77,32 +80,33 @@ def draw_shifts(key: jax.Array | None, n: int, d: int, dtype: DTypeLike) -> Any:
     return size * jax.random.rademacher(key, shape, dtype)
 
 
-def measure_slope(
-    y: jax.Array, shifts: jax.Array, scores: RankScores
-) -> tuple[jax.Array, WarmStart]:
+def measure_slope(y: Array, shifts: Array, scores: RankScores) -> tuple[Array, WarmStart]:
     """E[∂a/∂y'], and the hint from the coupling of y.
 
     y is coupled cold and y ± each draw of shifts from its potentials. Half the difference of
     the scores is then regressed on the shifts.
     """
 
-    def couple_next(warm: WarmStart, shift: jax.Array) -> tuple[WarmStart, jax.Array]:
-        a, _, found = scores(y + shift, warm)
-        return jax.tree.map(lambda old, new: jnp.where(warm.valid.all(), old, new), warm, found), a
+    xp = namespace(y)
 
-    offsets = jnp.concatenate([jnp.zeros_like(shifts[:1]), shifts, -shifts])
-    warm, values = jax.lax.scan(couple_next, scores.cold_start(), offsets)
+    def couple_next(warm: WarmStart, shift: Array) -> tuple[WarmStart, Array]:
+        a, _, found = scores(y + shift, warm)
+        return xp.either(warm.valid.all(), warm, found), a
+
+    offsets = xp.concatenate([xp.zeros_like(shifts[:1]), shifts, -shifts])
+    warm, values = xp.scan(couple_next, scores.cold_start(), offsets)
     moves = offsets.reshape(-1, y.shape[1])
     slope = solve_positive(moves.T @ moves, moves.T @ values.reshape(moves.shape)).T
     return slope if scores.turns is None else _denoised(slope), warm
 
 
-def _denoised(slope: jax.Array) -> jax.Array:
+def _denoised(slope: Array) -> Array:
     """Shrink toward a multiple of I, as far as the antisymmetric part shows the rest to be noise.
 
     Noise in d² entries spreads the eigenvalues, and the smallest would inflate every error.
     """
+    xp = namespace(slope)
     d = len(slope)
-    level = jnp.trace(slope) / d * jnp.eye(d, dtype=slope.dtype)
+    level = xp.trace(slope) / d * xp.eye(d, dtype=slope.dtype)
     shape, noise = (slope + slope.T) / 2 - level, (((slope - slope.T) / 2) ** 2).sum()
-    return level + shape * jnp.maximum(0, 1 - noise * (d + 2) / d / (shape**2).sum())
+    return level + shape * xp.maximum(0, 1 - noise * (d + 2) / d / (shape**2).sum())

@@ -3,11 +3,9 @@
 import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 from scipy import special
 
-from jaxvarma._base.arrays import full_precision
+from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._estimation.design import Design, Sample, make_design
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.linear import inverse, inverse_positive, pin, solve_positive
@@ -24,32 +22,32 @@ from jaxvarma._transport.solver import WarmStart, cold_start
 _RUNAWAY_LEVEL = 1e-6
 
 
-@jax.jit
-@full_precision
+@compiled
 def paper_recipe(sample: Sample, start: Estimate | Varma, ranks: Ranks) -> Estimate:
     """Take a fixed number of steps θ ← θ + Υ⁻¹Δ(θ)/√n from `start`, with Υ fixed."""
+    xp = namespace(sample.x)
     assert ranks.paper is not None
     grid, solver, table, (iterations, lags) = ranks.grid, ranks.solver, ranks.table, ranks.paper
     design, beta = make_design(sample, standardise=False).begin(start)
     (n, d), k = grid.points.shape, design.k
     theta, rest, free = beta[:k], beta[k:], design.free[:k]
 
-    def delta(warm: WarmStart, theta: jax.Array) -> tuple[WarmStart, jax.Array]:
-        found = solver._solve(design.residuals(jnp.concatenate([theta, rest])), grid, table, warm)
-        a, b = jnp.split(found.values, 2, axis=1)
+    def delta(warm: WarmStart, theta: Array) -> tuple[WarmStart, Array]:
+        found = solver._couple(design.residuals(xp.concatenate([theta, rest])), grid, table, warm)
+        a, b = xp.split(found.values, 2, axis=1)
         value = sum_over_lags(design.model(theta), a, b, lags, rows=design.rows)
-        return found.warm, jnp.where(free, value, 0)
+        return found.warm, xp.where(free, value, 0)
 
-    nudges = jnp.eye(k + 1, k, -1, dtype=theta.dtype) * free / math.sqrt(n)
-    warm, deltas = jax.lax.scan(delta, cold_start(n, theta.dtype), theta + nudges)
+    nudges = xp.eye(k + 1, k, -1, dtype=theta.dtype) * free / math.sqrt(n)
+    warm, deltas = xp.scan(delta, cold_start(n, theta.dtype), theta + nudges)
     slope = (deltas[0] - deltas[1:]).T
     gain = inverse(pin(slope, free)) / math.sqrt(n)
 
-    def step(now: _Iterate, _: None) -> tuple[_Iterate, None]:
+    def step(now: _Iterate) -> _Iterate:
         theta = now.theta + gain @ now.delta
-        return _Iterate(theta, *delta(now.warm, theta)), None
+        return _Iterate(theta, *delta(now.warm, theta))
 
-    last, _ = jax.lax.scan(step, _Iterate(theta, warm, deltas[0]), length=iterations)
+    last = xp.repeat_step(step, _Iterate(theta, warm, deltas[0]), iterations)
     variance = lag_covariance(
         design.model(last.theta),
         EVERY_ROW.covariance(table[:, :d]),
@@ -59,13 +57,13 @@ def paper_recipe(sample: Sample, start: Estimate | Varma, ranks: Ranks) -> Estim
     size = last.delta @ solve_positive(pin(variance, free), last.delta)
     model = design.model(last.theta)
     status = first_failure(
-        (~jnp.isfinite(beta).all(), Status.NON_FINITE),
-        (~jnp.isfinite(deltas[0]).all(), Status.COUPLING_FAILED),
-        (~jnp.isfinite(gain).all(), Status.SINGULAR),
+        (~xp.isfinite(beta).all(), Status.NON_FINITE),
+        (~xp.isfinite(deltas[0]).all(), Status.COUPLING_FAILED),
+        (~xp.isfinite(gain).all(), Status.SINGULAR),
         (~(size < special.chdtri(max(k, 1), _RUNAWAY_LEVEL)), Status.RUNAWAY),
         (~(model.is_stable() & model.is_invertible()), Status.RUNAWAY),
     )
-    beta, sums = jnp.concatenate([last.theta, rest]), Sums(last.delta, n * slope, n * variance)
+    beta, sums = xp.concatenate([last.theta, rest]), Sums(last.delta, n * slope, n * variance)
     if design.intercept:
         beta, sums = _add_intercept(design, beta, sums)
     root = Root(beta, design.residuals(beta), sandwich(sums, design.free), None, status, iterations)
@@ -73,16 +71,22 @@ def paper_recipe(sample: Sample, start: Estimate | Varma, ranks: Ranks) -> Estim
 
 
 class _Iterate(NamedTuple):
-    theta: jax.Array
+    theta: Array
     warm: WarmStart
-    delta: jax.Array
+    delta: Array
 
 
-def _add_intercept(design: Design, beta: jax.Array, sums: Sums) -> tuple[jax.Array, Sums]:
+def _add_intercept(design: Design, beta: Array, sums: Sums) -> tuple[Array, Sums]:
     """Least squares for the intercept of the centred series, asymptotically independent of θ."""
+    xp = design.xp
     z = design.residuals(beta)
     constant = design.instruments(beta, design.extra)
     precision = inverse_positive(design.rows.covariance(z))
     level = Equations((Terms(constant, z @ precision, precision),), constant, precision).add_up()
-    beta = beta.at[design.k :].add(solve_positive(level.slope, level.value))
-    return beta, jax.tree.map(jax.scipy.linalg.block_diag, sums, level)
+    k, d = design.k, len(level.value)
+    beta = beta + xp.pad(solve_positive(level.slope, level.value), (k, 0))
+    joined = (
+        xp.pad(own, [(0, d)] * own.ndim) + xp.pad(added, [(k, 0)] * own.ndim)
+        for own, added in zip(sums, level, strict=True)
+    )
+    return beta, Sums(*joined)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from jaxvarma._base.arrays import as_count, as_rows
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 from jaxvarma._estimation.ranks.radial import radial_quantiles
 from jaxvarma._estimation.scatter import robust_whitening
 from jaxvarma._transport.coupling import couple

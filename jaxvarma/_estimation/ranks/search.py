@@ -1,11 +1,8 @@
 """Safeguarded Newton steps toward a root of the rank equations."""
 
-import functools
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.factored import Dense, Kronecker, factor
 from jaxvarma._estimation.likelihood.log_det import MAX_MA_RADIUS
@@ -13,7 +10,7 @@ from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
 from jaxvarma._estimation.ranks.equations import Ranking, Scored, rank_equations, score_residuals
 from jaxvarma._estimation.ranks.set_up import Ranks
 from jaxvarma._estimation.sandwich import Equations, Sums
-from jaxvarma._process.roots import spectral_radius
+from jaxvarma._process.recursion import spectral_radius
 from jaxvarma._transport.solver import WarmStart
 
 # Exact ranks make Q a step function. This much Q per parameter adds 0.3% to the variance.
@@ -30,12 +27,12 @@ _AMPLE_STEPS = 10
 class Iterate(NamedTuple):
     """A point of the search. A large VAR keeps `newton_step`, and any other model the matrices."""
 
-    beta: jax.Array
+    beta: Array
     equations: Sums
-    newton_slope: jax.Array
-    newton_step: jax.Array
-    size: jax.Array  # Q = Δ'Λ⁻¹Δ
-    ma_radius: jax.Array
+    newton_slope: Array
+    newton_step: Array
+    size: Array  # Q = Δ'Λ⁻¹Δ
+    ma_radius: Array
     scored: Scored
 
 
@@ -43,15 +40,15 @@ class Search(NamedTuple):
     """The state of the search. `solved` says whether `best` is a root."""
 
     best: Iterate
-    candidate: jax.Array
-    caution: jax.Array
-    step: jax.Array
-    solved: jax.Array
-    done: jax.Array
+    candidate: Array
+    caution: Array
+    step: Array
+    solved: Array
+    done: Array
 
 
 def evaluate(
-    beta: jax.Array, design: Design, ranking: Ranking, warm: WarmStart
+    beta: Array, design: Design, ranking: Ranking, warm: WarmStart
 ) -> tuple[Equations, Scored]:
     """The equations and the scores at β."""
     z = design.residuals(beta)
@@ -62,23 +59,24 @@ def evaluate(
 def search(
     design: Design,
     ranking: Ranking,
-    start: jax.Array,
+    start: Array,
     warm: WarmStart,
     factored: Dense | Kronecker | None,
     ranks: Ranks,
 ) -> Search:
     """At most `ranks.steps` trials, each kept only if it lowers Q."""
+    xp = design.xp
     free, (target, acceptable) = design.free, _tolerances(design, ranks)
-    square = jnp.zeros(2 * start.shape if factored is None else (0, 0), start.dtype)
+    square = xp.zeros(2 * start.shape if factored is None else (0, 0), start.dtype)
 
     def advance(now: Search) -> Search:
         old = now.best
         radius = spectral_radius(-design.model(now.candidate).ma)
         # Solvers return at once on NaN, so a finished lane of a batch costs no coupling.
-        beta = jnp.where(now.done | (radius > MAX_MA_RADIUS), jnp.nan, now.candidate)
+        beta = xp.where(now.done | (radius > MAX_MA_RADIUS), xp.nan, now.candidate)
         equations, scored = evaluate(beta, design, ranking, old.scored.warm)
         sums = equations.add_up() if factored is None else Sums(equations.value, square, square)
-        sums = sums._replace(value=jnp.where(free, sums.value, 0))
+        sums = sums._replace(value=xp.where(free, sums.value, 0))
         if factored is None:
             size, newton = ((inverse_root(pin(sums.variance, free)) @ sums.value) ** 2).sum(), beta
         else:
@@ -89,34 +87,33 @@ def search(
             Iterate(beta, sums, sums.slope, newton, size, radius, scored),
             size < old.size,
         )
-        best = jax.tree.map(functools.partial(jnp.where, accepted), trial, old)
+        best = xp.either(accepted, trial, old)
         if ranks.solver._smooth:
             best = best._replace(newton_slope=_secant_update(old, trial, best))
-        caution = jnp.where(accepted, jnp.maximum(now.caution - 0.5, 0), now.caution + 1)
+        caution = xp.where(accepted, xp.maximum(now.caution - 0.5, 0), now.caution + 1)
         near = best.size <= acceptable
-        stalled = caution >= jnp.where(near, _POLISHING_HALVINGS, _MAX_HALVINGS)
+        stalled = caution >= xp.where(near, _POLISHING_HALVINGS, _MAX_HALVINGS)
         solved = (best.size <= target) | near & (stalled | (now.step >= _AMPLE_STEPS))
-        done = (
-            (best.size <= target) | stalled | ~jnp.isfinite(best.size) | (now.step >= ranks.steps)
-        )
+        done = (best.size <= target) | stalled | ~xp.isfinite(best.size) | (now.step >= ranks.steps)
         move = _step(design, best, caution) if factored is None else best.newton_step / 2**caution
         return Search(best, best.beta + move, caution, now.step + 1, solved, done)
 
-    worst, blank, no = jnp.array(jnp.inf, start.dtype), jnp.zeros_like(design.y), jnp.array(False)
+    worst, blank, no = xp.array(xp.inf, start.dtype), xp.zeros_like(design.y), xp.array(False)
     sums, scored = Sums(start, square, square), Scored(blank, blank, warm)
     nothing = Iterate(start, sums, square, start, worst, worst, scored)
-    first = Search(nothing, start, jnp.zeros((), start.dtype), jnp.int32(0), no, no)
-    return jax.lax.while_loop(lambda now: ~now.done, advance, first)
+    first = Search(nothing, start, xp.zeros((), start.dtype), xp.int32(0), no, no)
+    return xp.while_loop(lambda now: ~now.done, advance, first)
 
 
-def _tolerances(design: Design, ranks: Ranks) -> tuple[jax.Array | float, jax.Array | float]:
+def _tolerances(design: Design, ranks: Ranks) -> tuple[Array | float, Array | float]:
     """The Q at which the search stops, and the largest that counts as a root once it stalls.
 
     At the true β, Q averages the number of parameters. A smooth root is made sharp enough to
     differentiate.
     """
+    xp = design.xp
     if ranks.solver._smooth:
-        sharp = max(float(jnp.finfo(design.y.dtype).eps) ** 1.15, (10 * ranks.solver._error) ** 2)
+        sharp = max(float(xp.finfo(design.y.dtype).eps) ** 1.15, (10 * ranks.solver._error) ** 2)
         return sharp, sharp**0.4
     count = design.free.sum()
     acceptable = (
@@ -125,22 +122,24 @@ def _tolerances(design: Design, ranks: Ranks) -> tuple[jax.Array | float, jax.Ar
     return _STEP_FUNCTION_TOLERANCE * count, acceptable
 
 
-def _step(design: Design, at: Iterate, caution: jax.Array) -> jax.Array:
+def _step(design: Design, at: Iterate, caution: Array) -> Array:
     """Υ⁻¹Δ, halved `caution` times, and held back along directions that the data barely fix.
 
     Halving alone would crawl where AR and MA factors nearly cancel: the step along that ridge
     is huge, and shrinking it shrinks the useful part too.
     """
+    xp = design.xp
     standardise = inverse_root(pin(at.equations.variance, design.free))
     slope = standardise @ pin(at.newton_slope, design.free)
-    ridge = (4**caution - 1) * jnp.eye(len(slope), dtype=slope.dtype)
+    ridge = (4**caution - 1) * xp.eye(len(slope), dtype=slope.dtype)
     move = solve_positive(slope.T @ slope + ridge, slope.T @ (standardise @ at.equations.value))
     return move / 2**caution
 
 
-def _secant_update(old: Iterate, trial: Iterate, best: Iterate) -> jax.Array:
+def _secant_update(old: Iterate, trial: Iterate, best: Iterate) -> Array:
     """Broyden's update: Υ is only the expected slope, and a sharp root needs the actual one."""
+    xp = namespace(old.beta)
     move = trial.beta - old.beta
     surprise = old.equations.value - trial.equations.value - old.newton_slope @ move
-    updated = old.newton_slope + jnp.outer(surprise, move) / (move @ move)
-    return jnp.where(jnp.isfinite(updated).all(), updated, best.newton_slope)
+    updated = old.newton_slope + xp.outer(surprise, move) / (move @ move)
+    return xp.where(xp.isfinite(updated).all(), updated, best.newton_slope)

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxvarma._base.arrays import as_count
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.ranks.adaptive import cell_table, knot_count
 from jaxvarma._estimation.ranks.central_sequence import checked_grid, last_lag

@@ -1,8 +1,8 @@
-"""The test that volatility is constant. It works on NumPy arrays too."""
+"""The test that volatility is constant."""
 
 from typing import Any
 
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import namespace
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 
 WINDOWS = (2, 12)

@@ -1,19 +1,20 @@
 """A predictable scale for each series: Z_t = diag(s_t) η_t, with s² = level² h + floor².
 
 With v = Z / level, h_{t+1} = 1 - κ + κ((1 - α) h_t + α x_t), where
-x_t = (1 - γ) v_t² (1 - λ sign v_t) + γ mean(v_t²). It works on NumPy arrays too.
+x_t = (1 - γ) v_t² (1 - λ sign v_t) + γ mean(v_t²).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxvarma._base.namespace import namespace
+from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
+from jaxvarma._process.recursion import recurse
 
 _OPENING_ROWS = 30
 _REACH = 10
-_LARGEST_OPENING_SQUARE = 25
+LARGEST_OPENING_SQUARE = 25
 
 
 class Garch(NamedTuple):
@@ -28,52 +29,51 @@ class Garch(NamedTuple):
         sharing: γ.
     """
 
-    level: Any
-    floor: Any
-    asymmetry: Any
-    persistence: Any
-    reaction: Any
-    sharing: Any
+    level: Array
+    floor: Array
+    asymmetry: Array
+    persistence: Array
+    reaction: Array
+    sharing: Array
 
     @property
-    def memory(self) -> Any:
+    def memory(self) -> Array:
         """The weight of h_t in h_{t+1}."""
         return self.persistence * (1 - self.reaction)
 
-    def news(self, z: Any) -> Any:
-        """The rest of h_{t+1}, for shocks with the series on their last axis."""
-        v = z / self.level
-        own = v**2 - self.asymmetry * v * abs(v)
-        x = (1 - self.sharing) * own + self.sharing * (v**2).mean(axis=-1, keepdims=True)
-        return 1 - self.persistence + self.persistence * self.reaction * x
+    def pressure(self, v: Array) -> Array:
+        """x, for shocks over their levels, with the series on their last axis."""
+        squares = v**2
+        shared = namespace(v).sum(squares, -1)[..., None] * (self.sharing / v.shape[-1])
+        return (1 - self.sharing) * (squares - self.asymmetry * v * abs(v)) + shared
 
-    def variances(self, z: Any, rows: Rows = EVERY_ROW) -> Any:
-        """h for each row and the next, shape (N + 1, d). A dead row brings average news."""
-        xp, live = (
-            namespace(z, self.level),
-            np.ones(len(z), bool) if rows.live is None else rows.live,
+    def news(self, z: Array) -> Array:
+        """The rest of h_{t+1}."""
+        return (
+            1 - self.persistence + self.persistence * self.reaction * self.pressure(z / self.level)
         )
-        opening = Rows(live & (live.cumsum() <= _OPENING_ROWS))
-        first = opening.mean(xp.minimum((z / self.level) ** 2, _LARGEST_OPENING_SQUARE))
-        first = 1 + self.persistence * (first - 1)
-        inputs = xp.vstack([first, xp.where(live[:, None], self.news(z), 1 - self.memory)])
-        if xp is not np:
-            from jaxvarma._process.filters import recurse
 
-            return recurse(self.memory.reshape(1, 1, 1), inputs[:, None])[:, 0]
-        for shift in 2 ** np.arange(len(z).bit_length()):
-            inputs[shift:] += self.memory**shift * inputs[:-shift]
-        return inputs
+    def variances(self, z: Array, rows: Rows = EVERY_ROW) -> Array:
+        """h for each row and the next, shape (N + 1, d). A dead row brings average news."""
+        xp, news = namespace(z, self.level), self.news(z)
+        first = opening_mean(xp.minimum((z / self.level) ** 2, LARGEST_OPENING_SQUARE), rows)
+        if rows.live is not None:
+            news = xp.where(rows.live[:, None], news, 1 - self.memory)
+        return self.remember(xp.concatenate([1 + self.persistence * (first[None] - 1), news]))
 
-    def scale(self, variances: Any) -> Any:
+    def remember(self, inputs: Array, reverse: bool = False) -> Array:
+        """The recursion of h, for inputs of shape (n, d)."""
+        return recurse(self.memory.reshape(1, 1, 1), inputs[:, None], reverse=reverse)[:, 0]
+
+    def scale(self, variances: Array) -> Array:
         """s, from h."""
         return namespace(variances).sqrt(self.level**2 * variances + self.floor**2)
 
-    def scales(self, z: Any, rows: Rows = EVERY_ROW) -> Any:
+    def scales(self, z: Array, rows: Rows = EVERY_ROW) -> Array:
         """s for each row, shape (N, d)."""
         return self.scale(self.variances(z, rows)[:-1])
 
-    def deviations(self, z: Any, rows: Rows = EVERY_ROW) -> Any:
+    def deviations(self, z: Array, rows: Rows = EVERY_ROW) -> Array:
         """The conditional standard deviations: s, sized to leave η a variance of one."""
         scales = self.scales(z, rows)
         return scales * rows.mean((z / scales) ** 2) ** 0.5
@@ -89,6 +89,13 @@ class Garch(NamedTuple):
             now = np.minimum(self.memory * now + self.news(shocks[step]), ceiling)
         return shocks
 
-    def in_units(self, units: Any) -> "Garch":
+    def in_units(self, units: Array) -> "Garch":
         """The same model for the series times `units`."""
         return self._replace(level=self.level * units, floor=self.floor * units)
+
+
+def opening_mean(values: Array, rows: Rows) -> Array:
+    """The mean of the first live rows, which sets the first h."""
+    if rows.live is None:
+        return EVERY_ROW.mean(values[:_OPENING_ROWS])
+    return Rows(rows.live & (rows.live.cumsum() <= _OPENING_ROWS)).mean(values)

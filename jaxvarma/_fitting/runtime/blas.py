@@ -1,7 +1,7 @@
-"""Keep BLAS to one thread while a compiled program runs.
+"""Keep BLAS to one thread while an estimator runs, and NumPy's warnings from the user.
 
-NumPy and SciPy each bring a pool whose idle threads spin. Beside XLA's own pool they fight for
-the cores, and a small triangular solve then waits milliseconds for its threads.
+NumPy and SciPy each bring a pool whose idle threads spin. They fight each other and XLA's pool
+for the cores, and a small triangular solve then waits milliseconds for its threads.
 """
 
 import contextlib
@@ -9,7 +9,8 @@ import functools
 import threading
 from collections.abc import Iterator
 
-import scipy.special  # noqa: F401 (loads the BLAS that JAX's LAPACK calls use)
+import numpy as np
+import scipy.linalg  # noqa: F401 (loads the BLAS that both engines' LAPACK calls use)
 import threadpoolctl
 
 _lock, _holders, _limit = threading.Lock(), list[None](), contextlib.ExitStack()
@@ -30,3 +31,10 @@ def one_blas_thread() -> Iterator[None]:
             _holders.pop()
             if not _holders:
                 _limit.close()
+
+
+@contextlib.contextmanager
+def on_numpy() -> Iterator[None]:
+    """Where estimators run. As in JAX, a failure is NaN and ends as a status, with no warning."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        yield

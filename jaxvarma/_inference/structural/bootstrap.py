@@ -9,27 +9,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arguments import check_count
+from jaxvarma._engine import Array, namespace
+from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Status, is_fatal
 from jaxvarma._fitting import dispatch
-from jaxvarma._fitting.fitted import Fitted, companion_roots, lags_of
+from jaxvarma._fitting.engine_choice import may_block, repays_compiling
+from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._fitting.request import Request
-from jaxvarma._fitting.runtime.compiling import Effort
 from jaxvarma._fitting.runtime.lanes import map_lanes
 from jaxvarma._inference.structural.resampling import Blocks
 from jaxvarma._inference.structural.scheme import Models, Scheme
-from jaxvarma._process.filters import apply_ratio, recurse
-from jaxvarma._process.roots import companion
+from jaxvarma._process.recursion import apply_ratio, pull_roots, recurse, spectral_radius
 
 _FEWEST_DRAWS, _MOST_DRAWS = 20, 100_000
 _FEWEST_FOR_BIAS = 100
-_SQUARINGS = 8
 
 
 class Draws(NamedTuple):
@@ -75,10 +73,12 @@ def bootstrap(
     sample, steps = Request.of(fit).plan(problem)
     # No draw needs standard errors, so each takes the cheapest.
     steps = [replace(step, treatment=replace(step.treatment, cov="iid")) for step in steps]
-    refit = functools.partial(_refit_all, sample, steps, blocks, progress)
-
     seeds = sequences[0].generate_state(max(_FEWEST_FOR_BIAS, draws // 5), np.uint64)
-    plain = _world(fit, sample.length, fit.ar, fit.ma)
+    compiled = repays_compiling(sample, steps, draws + len(seeds))
+    running = {"progress": progress, "compiled": compiled, "may_block": may_block(steps)}
+    refit = functools.partial(_refit_all, sample, steps, blocks, running)
+
+    plain = _world(fit, fit.ar, fit.ma)
     ar, ma, sigma, _ = refit("Measuring the bias", plain, seeds, lambda models: models.sigma)
     ar_bias, ma_bias = ar.mean(axis=0) - fit.ar, ma.mean(axis=0) - fit.ma
     # Stretching raises the draws' variances a little on average, but leaves their logarithms.
@@ -86,7 +86,7 @@ def bootstrap(
 
     ar_radius, ma_radius = (max(radius, 1 - 0.1 / fit.count) for radius in fit.radii)
     ar, ma = _inside(fit.ar - ar_bias, ar_radius), -_inside(ma_bias - fit.ma, ma_radius)
-    corrected = _world(fit, sample.length, ar, ma)._replace(
+    corrected = _world(fit, ar, ma)._replace(
         ar_bias=ar_bias, ma_bias=ma_bias, inflation=np.exp(-shrinkage), radius=ar_radius
     )
     seeds = sequences[1].generate_state(draws, np.uint64)
@@ -94,32 +94,32 @@ def bootstrap(
     return Draws(ar, ma, sigma, impact, blocks)
 
 
-def _world(fit: Fitted, length: int, ar: np.ndarray, ma: np.ndarray) -> _World:
+def _world(fit: Fitted, ar: np.ndarray, ma: np.ndarray) -> _World:
     """A model with these coefficients, whose other terms keep it nearest to the fit."""
     (p, d, _), x = ar.shape, fit.data.x
     weights, fitted = (each.swapaxes(0, 1).reshape(d, p * d).T for each in (ar, fit.ar))
     terms = np.hstack([fit.data.u[p:], np.ones((len(x) - p, int(fit.has_intercept)))])
-    lost = lags_of(x, p)[p:] @ (fitted - weights)
+    lost = lagged(x, p)[p:] @ (fitted - weights)
     sizes = np.abs(terms).max(axis=0)
     made_up = terms / sizes @ np.linalg.lstsq((terms / sizes)[fit.live], lost[fit.live])[0]
     level = fit.intercept + (np.eye(d) + fit.ma.sum(axis=0)) @ fit.shock_mean
-    presample = lags_of(np.pad(x[:p], [(0, len(terms)), (0, 0)]), p)[p:] @ weights
+    presample = lagged(np.pad(x[:p], [(0, len(terms)), (0, 0)]), p)[p:] @ weights
     drive = presample + level + fit.data.u[p:] @ fit.exog_coef.T + made_up
-    drive = np.pad(drive, [(0, length - len(drive)), (0, 0)])
     return _World(ar, ma, drive, 0 * ar, 0 * ma, 1.0, np.inf)
 
 
-def _inside(matrices: np.ndarray, limit: float) -> np.ndarray:
+def _inside(matrices: Array, limit: Array) -> Array:
     """Shrink all roots alike, until the largest is at most `limit`."""
-    radius = np.abs(companion_roots(matrices)).max(initial=limit)
-    return matrices * (limit / radius) ** np.arange(1, len(matrices) + 1)[:, None, None]
+    return pull_roots(
+        matrices, 1 / namespace(matrices).maximum(spectral_radius(matrices) / limit, 1)
+    )
 
 
 def _refit_all(
     sample: Sample,
     steps: list[dispatch.Specification],
     blocks: Blocks,
-    progress: bool,
+    running: dict[str, Any],
     label: str,
     world: _World,
     seeds: np.ndarray,
@@ -146,7 +146,7 @@ def _refit_all(
 
     columns = (sum(sample.order) + 1) * d + (0 if sample.exog is None else sample.exog.shape[1])
     size = 128 * columns * (sample.length * (d * d if sample.order[1] else 1) + columns * d * d)
-    options: dict[str, Any] = {"lane_bytes": size, "progress": progress, "effort": Effort.FULL}
+    options = running | {"lane_bytes": size}
     kept = map_lanes(
         label, _refit, (sample, steps, world), lanes, len(seeds), finish=finish, **options
     )
@@ -158,27 +158,13 @@ def _refit_all(
     return kept
 
 
-def _refit(shared: Any, lane: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, ...]:
+def _refit(shared: Any, lane: tuple[Array, Array]) -> tuple[Array, ...]:
     (sample, steps, world), (origins, shocks) = shared, lane
     moving = apply_ratio(world.ma, world.ar[:0], shocks * world.inflation**0.5)
-    x = sample.x.at[len(world.ar) :].set(recurse(world.ar, world.drive + moving))
+    rebuilt = recurse(world.ar, world.drive + moving)
+    x = namespace(shocks).concatenate([sample.x[: len(world.ar)], rebuilt])
     status, found = dispatch.run_in_turn(steps, replace(sample, x=x))
     fine = ~is_fatal(status) & (status != int(Status.RUNAWAY))
-    ar, ma = found.model.ar - world.ar_bias, found.model.ma - world.ma_bias
-    if len(ar):
-        excess = jnp.maximum(_rough_radius(ar) / world.radius, 1)
-        ar = ar / excess ** np.arange(1, len(ar) + 1)[:, None, None]
+    ar, ma = _inside(found.model.ar - world.ar_bias, world.radius), found.model.ma - world.ma_bias
     residuals = found.residuals * world.inflation**0.5
     return ar, ma, found.sigma * world.inflation, residuals, origins, fine
-
-
-def _rough_radius(ar: jax.Array) -> jax.Array:
-    """The growth of the companion's powers from 128 to 256: a quarter of the exact root's cost."""
-    power, growth = companion(ar), jnp.ones((), ar.dtype)
-    tiny, logarithm = jnp.finfo(ar.dtype).tiny, 0 * growth
-    for _ in range(_SQUARINGS):
-        power = power @ power
-        norm = jnp.abs(power).max() + tiny
-        growth, logarithm = logarithm + jnp.log(norm), 2 * logarithm + jnp.log(norm)
-        power = power / norm
-    return jnp.exp(growth / 2 ** (_SQUARINGS - 1))

@@ -4,10 +4,11 @@ import functools
 
 import numpy as np
 
-from jaxvarma._fitting.fitted import Fitted, lags_of, recurse
+from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.responses import Bands, Measure
 from jaxvarma._inference.structural.bootstrap import Draws
 from jaxvarma._inference.structural.scheme import unit_responses
+from jaxvarma._process.recursion import apply_ratio
 
 _MOST_VALUES = 50_000_000
 _VALUES_AT_ONCE = 100_000
@@ -22,9 +23,7 @@ def shocks(fit: Fitted, impact: np.ndarray) -> np.ndarray:
 
 def contributions(fit: Fitted, impact: np.ndarray) -> np.ndarray:
     """Shape (N, d, shocks): what each shock, from the first row on, has added to each series."""
-    inputs, (_, q) = impact * shocks(fit, impact)[:, None], fit.order
-    lagged = lags_of(inputs.reshape(len(inputs), -1), q).reshape(len(inputs), q, *impact.shape)
-    return recurse(fit.ar, inputs + (fit.ma @ lagged).sum(axis=1))
+    return apply_ratio(fit.ma, fit.ar, impact * shocks(fit, impact)[:, None])
 
 
 def check_size(fit: Fitted, impact: np.ndarray, horizons: int, draws: int) -> None:

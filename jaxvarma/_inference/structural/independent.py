@@ -3,17 +3,16 @@
 import functools
 from typing import Any
 
-import jax
 import numpy as np
 from scipy import optimize, special, stats
 
 from jaxvarma._estimation.estimate import Status
-from jaxvarma._estimation.independent.independent_shocks import independent_shocks
+from jaxvarma._estimation.independent.independent_shocks import unmix
 from jaxvarma._estimation.independent.marginal_score import learn_scores
 from jaxvarma._estimation.linear import inverse_root
 from jaxvarma._fitting.fitted import Fitted
-from jaxvarma._fitting.runtime.compiling import Effort, run_once
-from jaxvarma._fitting.runtime.lanes import map_lanes
+from jaxvarma._fitting.runtime.blas import on_numpy
+from jaxvarma._fitting.runtime.progress import Progress
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._inference.structural.scheme import Models, Scheme
 
@@ -27,7 +26,8 @@ def independent(fit: Fitted) -> Scheme:
     names, residuals = fit.data.names, fit.residuals[fit.live]
     if len(names) < 2:
         raise ValueError("One series has one shock, and nothing to unmix: use 'recursive'.")
-    found = run_once("Unmixing the shocks", independent_shocks, residuals, effort=Effort.LIGHT)
+    with on_numpy(), Progress("Unmixing the shocks"):
+        found: Any = unmix(residuals)
     if not np.isfinite(found.cov).all():
         raise ValueError("The residuals cannot be unmixed: they are collinear, or nearly all tied.")
     test, doubts = independence_test(found.shocks), []
@@ -83,7 +83,7 @@ def recursive_test(fit: Fitted, positions: list[int]) -> HypothesisTest:
     residuals = fit.residuals[fit.live][:, positions]
     whitening = inverse_root(np.cov(residuals, rowvar=False, ddof=0))
     e = (residuals - residuals.mean(axis=0)) @ whitening.T
-    scores = run_once("Learning the scores", learn_scores, e)
+    scores = learn_scores(e)
     # Whitening mixes a little of each shock into the later ones. Neither part feels that.
     early = scores.value - e * (scores.value * e).mean(axis=0)
     late = scores.value / scores.slope.mean(axis=0) - e
@@ -110,16 +110,10 @@ def _chi_square(name: str, null: str, statistic: float, df: int) -> HypothesisTe
 
 def _matched_impacts(estimate: np.ndarray, models: Models) -> np.ndarray:
     """Each draw's impact matrix, in the order and with the signs nearest to the estimate's."""
-    lanes, count = models.residuals.__getitem__, len(models.residuals)
-    size = 4_000 * models.residuals[0].size
-    impacts = map_lanes("Unmixing", _unmix, (), lanes, count, lane_bytes=size, progress=False)
+    impacts = np.array([unmix(residuals, errors=False).impact for residuals in models.residuals])
     for impact in impacts:
         if np.isfinite(impact).all():
             overlap = np.linalg.solve(estimate, impact)
             rows, columns = optimize.linear_sum_assignment(-np.abs(overlap))
             impact[:] = impact[:, columns] * np.sign(overlap[rows, columns])
     return impacts
-
-
-def _unmix(_: Any, residuals: jax.Array) -> jax.Array:
-    return independent_shocks(residuals).impact

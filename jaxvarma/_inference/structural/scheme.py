@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.hypotheses import HypothesisTest
+from jaxvarma._process.recursion import responses
 
 
 class Models(NamedTuple):
@@ -58,14 +59,7 @@ class Scheme:
 
 def unit_responses(ar: np.ndarray, ma: np.ndarray, horizons: int) -> np.ndarray:
     """Shape (horizons, models, d, d), from stacks of shape (models, lags, d, d)."""
-    count, p, d, _ = ar.shape
-    responses = np.zeros((count, p + horizons, d, d))
-    responses[:, p] = np.eye(d)
-    responses[:, p + 1 : p + 1 + ma.shape[1]] = ma[:, : horizons - 1]
-    weights = ar[:, ::-1].swapaxes(1, 2).reshape(count, d, p * d)
-    for h in range(1, horizons):
-        responses[:, p + h] += weights @ responses[:, h : p + h].reshape(count, p * d, d)
-    return responses[:, p:].swapaxes(0, 1)
+    return np.stack([responses(*model, horizons) for model in zip(ar, ma, strict=True)], axis=1)
 
 
 def total_responses(ar: np.ndarray, ma: np.ndarray) -> np.ndarray:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from jaxvarma import __version__
-from jaxvarma._base.arguments import check_choice, check_count
-from jaxvarma._base.catalogue import ALL_METHODS
+from jaxvarma._base.arguments import check_choice, check_count, check_keys
+from jaxvarma._base.catalogue import ALL_METHODS, OPTIONS
 from jaxvarma._estimation.details import Choice, Details
 from jaxvarma._estimation.volatility.garch import Garch
 from jaxvarma._fitting.fitted import Fitted, Procedure
 from jaxvarma._output.saved.data import decode_data, encode_data, stored_array
 
 FORMAT = "jaxvarma-fit"
-VERSION = 2
+VERSION = 3
 _ARRAYS = ("mask", "ar", "ma", "exog_coef", "intercept", "cov", "sigma", "residuals")
 
 
@@ -79,13 +79,26 @@ def _decode(document: dict[str, Any]) -> Fitted:
     if not (np.diag(arrays["cov"]) >= 0).all():
         raise ValueError("cov has a negative variance")
     np.linalg.cholesky(arrays["sigma"])
-    procedure = Procedure(**document["procedure"])
+    procedure = _decode_procedure(document["procedure"], document["version"])
     check_choice(procedure.method, "method", ALL_METHODS)
     check_choice(procedure.status, "status", ("ok", "not_converged", "boundary"))
     check_count(procedure.iterations, "iterations", 0, np.iinfo(np.int32).max)
     mask = stored_array(document, "mask", (p + q, d, d)) != 0
     details = _decode_details(document.get("details"), d, size)
     return Fitted(data, procedure, has_intercept, mask, **arrays, details=details)
+
+
+def _decode_procedure(stored: dict[str, Any], version: int) -> Procedure:
+    if version >= 3:
+        check_keys(stored["options"], list(OPTIONS), "the options")
+        return Procedure(**stored)
+    # Earlier versions hold a key for each option, and neither `iterations` nor Sinkhorn's settings.
+    fields = stored["method"], stored["status"], stored["iterations"], stored["solver"]
+    keys = ("recipe", "start", "df", "volatility", "cov", "shrink")
+    options = {key: stored[key] for key in keys if stored.get(key) is not None}
+    if (stored["solver"] or "").startswith("Sinkhorn"):
+        options["solver"] = {}
+    return Procedure(*fields, options)
 
 
 def _encode_details(fit: Fitted) -> dict[str, Any] | None:

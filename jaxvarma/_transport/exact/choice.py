@@ -6,7 +6,8 @@ from typing import Any
 import jax
 
 from jaxvarma._base.arrays import on_cpu
-from jaxvarma._transport.exact import cuda, kernel
+from jaxvarma._engine import Array, is_jax
+from jaxvarma._transport.exact import cuda, host, kernel
 from jaxvarma._transport.exact.assignment import solve_by_assignment
 from jaxvarma._transport.exact.deferred import deferred
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
@@ -29,12 +30,21 @@ class Exact(Solver):
     def _describe(self) -> str:
         return "Exact (CUDA kernel)" if not on_cpu() and self._in_kernel() else super()._describe()
 
-    def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
+    def _back_end(self, n: int) -> str:
+        return f"Exact ({host.back_end_name(n) or 'JAX'})"
+
+    def _couple(self, z: Array, grid: Grid, table: Array, warm: WarmStart) -> Solution:
+        direct = not is_jax(z) and host.back_end_name(len(z))
+        return (self._solve if direct else super()._couple)(z, grid, table, warm)
+
+    def _solve(self, z: Array, grid: Grid, table: Array, warm: WarmStart) -> Solution:
         return solve_by_assignment(assign_exactly, z, grid, table, warm)
 
 
-def assign_exactly(z: jax.Array, points: jax.Array, sizes: Any, warm: WarmStart) -> Assignment:
-    """The fastest `BackEnd` for whichever platform the program is compiled for."""
+def assign_exactly(z: Array, points: Array, sizes: Any, warm: WarmStart) -> Assignment:
+    """The fastest `BackEnd` for NumPy, or for whichever platform the program is compiled for."""
+    if not is_jax(z):
+        return host.assign(z, points, sizes, warm)
     return (_by_platform if kernel.available() else in_jax.assign)(z, points, sizes, warm)
 
 

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <memory>
 #include <numeric>
+#include <thread>
 #include <vector>
 
 #include "coupling.h"
@@ -139,9 +140,21 @@ XLA_FFI_DEFINE_HANDLER(kAssign, Assign,
 
 }  // namespace
 
-// Rename this when the operands change, so that a library left by another version is refused.
-JAXVARMA_EXPORT XLA_FFI_Error* jaxvarma_assign_v2(XLA_FFI_CallFrame* frame) {
+// Rename this when the entry points change, so that a library left by another version is refused.
+JAXVARMA_EXPORT XLA_FFI_Error* jaxvarma_assign_v3(XLA_FFI_CallFrame* frame) {
   return kAssign(frame);
+}
+
+// One coupling without XLA. Returns the steps, or -1 if it is not certified.
+JAXVARMA_EXPORT int32_t jaxvarma_couple(int n, int d, int n_origin, int warm, const double* points,
+                                        const double* grid, const double* warm_potential,
+                                        const int32_t* warm_index, int32_t* index,
+                                        double* potential) {
+  const SpareCore spare(n >= kSplitSize && std::thread::hardware_concurrency() > 1);
+  const Outcome outcome = Couple(Task<double>{n, d, n_origin, points, grid, warm != 0,
+                                              warm_potential, warm_index, index, potential});
+  couplings_done += outcome.ok;
+  return outcome.ok ? outcome.steps : -1;
 }
 
 JAXVARMA_EXPORT int64_t jaxvarma_couplings_done() { return couplings_done; }
