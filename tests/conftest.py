@@ -9,6 +9,8 @@ import jaxlib
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg  # noqa: F401 (loads the second BLAS)
+import threadpoolctl
 
 import jaxvarma as jv
 
@@ -18,6 +20,8 @@ jax.config.update("jax_enable_x64", True)
 # A flag that it does not know ends the process, and later releases lack the older code generator.
 OLDER = " --xla_cpu_use_fusion_emitters=false" * jaxlib.__version__.startswith("0.10.")
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + OLDER)
+# The workers share the cores, and idle BLAS threads spin.
+threadpoolctl.threadpool_limits(1)
 
 DATA = Path(__file__).parent / "fixtures"
 ROOT = Path(__file__).parents[1]

@@ -92,7 +92,7 @@ class Solver:
 
     def _back_end(self, n: int) -> str:
         """What couples n of NumPy's points."""
-        return f"{type(self).__name__} (JAX)"
+        return self._describe() if self._smooth else f"{type(self).__name__} (JAX)"
 
     def _couple(self, z: Array, grid: Grid, table: Array, warm: WarmStart) -> Solution:
         """`_solve` in either engine. NumPy's points go through a compiled program."""

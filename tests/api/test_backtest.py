@@ -10,6 +10,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 import jaxvarma as jv
+from jaxvarma._fitting import refits
 
 METHODS = {"qmle": {"method": "qmle"}, "auto": {"method": "auto", "shrink": True}}
 # Windows of 100 to 124 rows share the programs of one padded length.
@@ -73,10 +74,14 @@ def test_the_order_is_selected_before_the_first_origin(growth):
     assert quietly(changed, "bic", "qmle", start="2005Q2").orders == {"qmle": early}
 
 
-def test_expanding_windows_share_one_program(growth, compilations):
+def test_expanding_windows_share_one_program_and_its_forecasts(growth, compilations, monkeypatch):
     with compilations() as seen:
-        jv.backtest(growth[["uk"]], 1, "qmle", start="1988")
+        plain = jv.backtest(growth[["uk"]], 1, "qmle", start="1988")
+        assert not seen
+        monkeypatch.setattr(refits, "repays_compiling", lambda *_: True)
+        compiled = jv.backtest(growth[["uk"]], 1, "qmle", start="1988")
     assert len(seen) == 1
+    np.testing.assert_allclose(compiled.forecasts["qmle"], plain.forecasts["qmle"], atol=1e-10)
 
 
 def test_a_failed_refit_spoils_no_other(rolling, growth):

@@ -73,7 +73,7 @@ def test_a_truncated_file_is_refused(saved, share):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "newer format version 3.*Upgrade"),
+        ({"version": 99}, "newer format version 99.*Upgrade"),
         ({"format": "other"}, "not a saved fit"),
         ({"ar": [[1.0]]}, r"damaged: ar is not a finite array of shape \(2, 3, 3\)"),
         ({"intercept": [0, None, 0]}, "damaged: intercept"),

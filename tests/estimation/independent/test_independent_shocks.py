@@ -58,8 +58,8 @@ def test_leaving_a_point_out_is_exact(monkeypatch):
     ridge = marginal_score._RIDGES[-1]
     monkeypatch.setattr(marginal_score, "_RIDGES", ridge[None])
     e = np.random.default_rng(0).standard_t(5, 60)
-    learned = jax.jit(lambda e: marginal_score.learn_score(e))(e)
-    basis, slopes = jax.device_get(jax.jvp(jax.jit(marginal_score._basis), (e,), (np.ones(60),)))
+    learned = marginal_score.learn_score(e)
+    basis, slopes, _ = marginal_score._basis(e)
     weights = np.linalg.solve(basis[1:].T @ basis[1:] + np.diag(ridge), slopes[1:].sum(axis=0))
     assert learned.left_out_value[0] == pytest.approx(basis[0] @ weights, rel=1e-6)
     assert learned.left_out_slope[0] == pytest.approx(slopes[0] @ weights, rel=1e-6)

@@ -78,7 +78,7 @@ def test_the_baseline_of_all_shocks_is_the_path_without_any(var, growth):
 
 def test_the_fit_s_own_residuals_rebuild_its_series(growth, regressors, quiet_fit):
     fit = quiet_fit(growth, 2, "qmle", exog=regressors)._fit
-    drive = bootstrap._world(fit, len(fit.residuals), fit.ar, fit.ma).drive
+    drive = bootstrap._world(fit, fit.ar, fit.ma).drive
     rebuilt = jv.simulate(jv.Varma(fit.ar), drive + fit.residuals)
     np.testing.assert_allclose(rebuilt, growth.iloc[2:], atol=1e-10)
 

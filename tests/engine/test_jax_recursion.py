@@ -44,7 +44,8 @@ def test_float32_near_unit_roots_is_about_as_accurate_as_the_scan(roots):
     inputs = np.random.default_rng(0).normal(size=(2000, 1)).astype(np.float32)
     exact = lfilter([1], polynomial.astype(float), inputs.astype(float), axis=0)
     feedback = -polynomial[1:, None, None]
-    ours, scanned = on_accelerator(feedback, inputs, reverse=False), recurse(feedback, inputs)
+    ours = on_accelerator(feedback, inputs, reverse=False)
+    scanned = recursion.recurse(feedback, inputs, False)
     allowance = max(10 * abs(scanned - exact).max(), 1e-4 * abs(exact).max())
     assert abs(ours - exact).max() < allowance
 
