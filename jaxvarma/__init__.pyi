@@ -11,6 +11,8 @@ from ._api.results import load as load
 from ._api.structure import History as History
 from ._api.structure import Structure as Structure
 from ._data.reading import read as read
+from ._estimation.any_model.r_estimate_model import ModelEstimate as ModelEstimate
+from ._estimation.any_model.r_estimate_model import r_estimate_model as r_estimate_model
 from ._estimation.estimate import Estimate as Estimate
 from ._estimation.estimate import Status as Status
 from ._estimation.independent.independent_shocks import IndependentShocks as IndependentShocks
@@ -18,6 +20,7 @@ from ._estimation.independent.independent_shocks import independent_shocks as in
 from ._estimation.likelihood.qmle import qmle as qmle
 from ._estimation.likelihood.rmlts import rmlts as rmlts
 from ._estimation.likelihood.t_qmle import t_qmle as t_qmle
+from ._estimation.predict import predict as predict
 from ._estimation.ranks.central_sequence import central_sequence as central_sequence
 from ._estimation.ranks.loss import rank_loss as rank_loss
 from ._estimation.ranks.mahalanobis import mahalanobis_ranks as mahalanobis_ranks

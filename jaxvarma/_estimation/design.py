@@ -19,9 +19,12 @@ from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.gaps import Bridge, build_bridge
 from jaxvarma._estimation.instruments import instruments, scale_series
+from jaxvarma._estimation.prior.minnesota import Penalty, Prior
+from jaxvarma._estimation.prior.tightness import choose_tightness
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._process.model import Varma, as_order, unpack
-from jaxvarma._process.recursion import recurse
+from jaxvarma._process.recursion import recurse, spectral_radius
 
 _MANY_COEFFICIENTS = 64
 
@@ -101,60 +104,50 @@ def as_sample(
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True, eq=False)
-class Design:
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Design(ResidualModel):
     """Responses and regressors for N residuals.
 
     Attributes:
-        y: Shape (N, d).
         lags: The lags of y, shape (N, p d).
         extra: The exogenous regressors, then a column of ones if there is an intercept.
-        free: Shape (K,): which entries of β are estimated; the others are zero.
         scale: Shape (d,): the unit of each series.
         regressor_scale: The unit of each of the K / d regressors.
         center: Shape (d,): what was taken off each series.
         regressor_center: What was taken off each regressor.
         finite: Whether the data are.
-        rows: Which of the N rows count.
-        scales: Shape (N, d): what the residuals and their derivatives are divided by, if anything.
         bridge: What carries a VARMA's recursion over its gaps, if it has any.
+        prior: What shrinks θ, and keeps an MA part invertible.
     """
 
-    y: Array
     lags: Array
     extra: Array
-    free: Array
     scale: Array
     regressor_scale: Array
     center: Array
     regressor_center: Array
     finite: Array
-    rows: Rows
     order: tuple[int, int] = dataclasses.field(metadata={"static": True})
     intercept: bool = dataclasses.field(metadata={"static": True})
     restricted: bool = dataclasses.field(metadata={"static": True})
-    scales: Array | None = None
     bridge: Bridge | None = None
+    prior: Prior | None = None
 
     @property
-    def xp(self) -> Any:
-        """The engine."""
-        return namespace(self.y)
+    def has_prior(self) -> bool:
+        return self.prior is not None
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.order[1]
 
     @property
     def shares_regressors(self) -> bool:
-        """Whether every equation is a regression on the same columns."""
-        return not (self.order[1] or self.restricted) and self.scales is None
+        return not (self.order[1] or self.restricted or self.has_prior) and self.scales is None
 
     @property
     def is_large_var(self) -> bool:
-        """Whether algebra on all K coefficients is the main cost, and hardly changes with β."""
         return not self.order[1] and len(self.free) > _MANY_COEFFICIENTS
-
-    @property
-    def count(self) -> Any:
-        """The number of live residuals: traced, if some may be dead."""
-        return self.rows.count(self.y)
 
     @property
     def k(self) -> int:
@@ -163,7 +156,6 @@ class Design:
 
     @property
     def ma_lags(self) -> np.ndarray:
-        """Shape (K,): j for the entries of B_j, and zero for the others."""
         (p, q), d = self.order, self.y.shape[1]
         return np.pad(np.repeat(np.arange(1, q + 1), d * d), (p * d * d, len(self.free) - self.k))
 
@@ -182,7 +174,6 @@ class Design:
         return self.y - autoregression - self.extra_effect(beta)
 
     def residuals(self, beta: Array) -> Array:
-        """Z_t(β), divided by any scales; shape (N, d)."""
         z = self.misfit(beta)
         if self.order[1]:
             model = self.model(beta)
@@ -191,22 +182,17 @@ class Design:
                 if self.bridge is None
                 else self.bridge.residuals(model.ar, model.ma, z, self.rows.live)
             )
-        return self.rows.keep(z if self.scales is None else z / self.scales)
-
-    def unscaled(self, z: Array) -> Array:
-        """Residuals or scores, times any scales."""
-        return z if self.scales is None else z * self.scales
+        return self.scaled(z)
 
     def instruments(self, beta: Array, regressors: Array) -> Array:
         """What the residuals' derivative would be with these regressors, and no gaps."""
-        return self._scaled(instruments(self.model(beta).ma, regressors))
+        return self.scaled_slopes(instruments(self.model(beta).ma, regressors))
 
     def derivative(self, beta: Array, z: Array) -> Array:
-        """-∂Z/∂β' at β, whose residuals are z."""
         if self.bridge is None:
             return self.instruments(beta, self.regressors(z))
         model, known = self.model(beta), (self.misfit(beta), self.rows.live)
-        return self._scaled(
+        return self.scaled_slopes(
             self.bridge.derivative(model.ar, model.ma, self.lags, self.extra, *known)
         )
 
@@ -218,17 +204,39 @@ class Design:
         elif self.bridge is None:
             slopes = self.instruments(beta, regressors)
         else:
-            slopes = self._scaled(
+            slopes = self.scaled_slopes(
                 self.bridge.slopes(model.ar, model.ma, regressors, self.rows.live)
             )
         if slopes.ndim == 3:
             slopes = slopes[:, None] * np.eye(d, dtype=bool)[:, None]
         return slopes.reshape(len(z), d, slopes.shape[2] * d)
 
-    def _scaled(self, slopes: Array) -> Array:
-        return self.rows.keep(
-            slopes if self.scales is None else scale_series(slopes, 1 / self.scales)
-        )
+    def curvature(self, beta: Array, derivative: Array, pull: Array) -> Array | None:
+        (p, q), (n, d), scales = self.order, pull.shape, self.scales
+        if not q or self.bridge is not None:
+            return None
+        weights = pull if scales is None else pull / scales
+        ahead = lagged(recurse(-self.model(beta).ma.mT, weights[::-1]), q)[::-1]
+        plain = (derivative if scales is None else scale_series(derivative, scales)).reshape(n, -1)
+        cross = (ahead.T @ plain).reshape(q, d, d, -1).swapaxes(1, 2).reshape(q * d * d, -1)
+        cross = self.xp.pad(cross, [(p * d * d, len(beta) - self.k), (0, 0)])
+        return cross + cross.T
+
+    def ma_radius(self, beta: Array) -> Array:
+        return spectral_radius(-self.model(beta).ma)
+
+    def penalty(self, beta: Array) -> Penalty | None:
+        return self.prior and self.prior.penalty(beta, self.model(beta).ma, self.free)
+
+    def attuned(self, beta: Array) -> "Design":
+        if self.prior is None:
+            return self
+        sizes = self.rows.mean(abs(self.unscaled(self.residuals(beta))))
+        return dataclasses.replace(self, prior=self.prior.sized(sizes, self.order))
+
+    def advised(self, beta: Array, score: Array, information: Array) -> "Design":
+        prior = self.prior and choose_tightness(self.prior, beta, score, information, self.free)
+        return dataclasses.replace(self, prior=prior)
 
     def bridged(self, beta: Array) -> "Design":
         """With any gaps filtered by the model at β."""

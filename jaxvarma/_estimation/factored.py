@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxvarma._engine import Array, namespace
-from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.linear import inverse, inverse_root, pin
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.sandwich import Equations
 
 
@@ -71,7 +71,7 @@ class Kronecker(NamedTuple):
         return list(zip(self.blocks, xp.split(value.reshape(ends[-1], -1), ends[:-1]), strict=True))
 
 
-def factor(design: Design, equations: Equations) -> Dense | Kronecker:
+def factor(design: ResidualModel, equations: Equations) -> Dense | Kronecker:
     """The cheapest form that the design allows."""
     xp = design.xp
     if not design.shares_regressors:

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 
 from jaxvarma._engine import Array, with_derivative
 from jaxvarma._estimation.linear import inverse, pin
-from jaxvarma._transport.solver import Solver
 
 _T = TypeVar("_T")
 Equation = Callable[[jax.Array, Any], jax.Array]
@@ -40,16 +39,16 @@ def implicit_root(
     return root
 
 
-def guard_derivative(solver: Solver, inputs: _T) -> _T:
-    """The inputs, made to raise when differentiated unless the solver is smooth."""
-    return inputs if solver._smooth else _refuse_derivative(inputs)
+def guard_derivative(allowed: bool, inputs: _T) -> _T:
+    """The inputs, made to raise when differentiated unless that is allowed."""
+    return inputs if allowed else _refuse_derivative(inputs)
 
 
 def _refuse_derivative_jvp(primals: Any, tangents: Any) -> Any:
     raise TypeError(
         "Exact ranks are a step function, so autodiff would miss their effect and return a wrong "
-        "derivative. Pass solver=jaxvarma.Sinkhorn() for smooth ranks, or wrap the inputs in "
-        "jax.lax.stop_gradient."
+        "derivative. Pass solver=jaxvarma.Sinkhorn() for smooth ranks, use the score 'adaptive' "
+        "or 'auto', or wrap the inputs in jax.lax.stop_gradient."
     )
 
 

@@ -11,11 +11,10 @@ from jaxvarma._engine import Array
 from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.details import Details
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure, is_fatal
-from jaxvarma._estimation.likelihood.log_det import BOUNDARY_MA_RADIUS, pull_inside
 from jaxvarma._estimation.linear import is_positive_definite
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.robust import robust_covariance
 from jaxvarma._estimation.sandwich import Equations
-from jaxvarma._estimation.shrinkage import shrink
 from jaxvarma._estimation.ties import is_tied
 from jaxvarma._estimation.treatment import Treatment
 from jaxvarma._estimation.volatility.constancy import LEVEL_FOR_ERRORS, constancy_test
@@ -48,32 +47,47 @@ class Root(NamedTuple):
     discount: Any = 1
 
 
-def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = True) -> Estimate:
-    """Form the covariance, shrink, and undo the standardisation."""
-    xp = design.xp
-    beta, rows, d = root.beta, design.count, root.z.shape[1]
-    used = design.free.sum(dtype=beta.dtype)
+class Covariances(NamedTuple):
+    """The one to report, the pooled one, whether they differ, and the effective coefficients."""
+
+    cov: Array
+    pooled: Array
+    robust: Array
+    used: Array
+
+
+def covariances(
+    design: ResidualModel, root: Root, treatment: Treatment, *, inflate: bool = True
+) -> Covariances:
+    """Those of β, in the design's units."""
+    xp, rows, d = design.xp, design.count, root.z.shape[1]
+    used, penalty = design.free.sum(dtype=root.z.dtype), design.penalty(root.beta)
+    if penalty is not None:
+        used = used - penalty.precisions @ root.pooled.diagonal()
     # The divisor of least squares, N less the regressors of an equation, serves every method
     # but the paper's recipe, which is kept as published.
-    cov = pooled = root.pooled * (root.discount * (rows / (rows - used / d) if inflate else 1))
-    z, robust, tightness = design.unscaled(root.z), xp.asarray(treatment.cov == "robust"), None
-    if treatment.cov == "auto":
-        robust = constancy_test(z, design.rows)[1] < LEVEL_FOR_ERRORS
-    if treatment.cov != "iid":
+    pooled = root.pooled * (root.discount * (rows / (rows - used / d) if inflate else 1))
+    z, robust = design.unscaled(root.z), xp.asarray(treatment.cov == "robust")
+
+    def sandwich() -> Array:
         assert root.equations is not None
-        equations = root.equations
+        cov = robust_covariance(design, root.equations(), used)
+        return root.discount * _raised_on_ties(design, cov, pooled, z)
 
-        def sandwich() -> Array:
-            return root.discount * _robust(design, equations(), pooled, z)
+    if treatment.cov != "auto":
+        return Covariances(
+            sandwich() if treatment.cov == "robust" else pooled, pooled, robust, used
+        )
+    robust = constancy_test(z, design.rows)[1] < LEVEL_FOR_ERRORS
+    return Covariances(xp.cond(robust, sandwich, lambda: pooled), pooled, robust, used)
 
-        cov = sandwich() if treatment.cov == "robust" else xp.cond(robust, sandwich, lambda: pooled)
-    if treatment.tightness is not None and design.k:
-        sizes = design.rows.mean(xp.abs(z))
-        posterior = shrink(design, beta, pooled, sizes, treatment.tightness)
-        beta, _ = pull_inside(design, posterior.beta, BOUNDARY_MA_RADIUS)
-        cov, pooled = posterior.covariance(cov), posterior.covariance(pooled)
-        used, tightness = (xp.diag(posterior.keep) * design.free).sum(), posterior.tightness
-        z = design.unscaled(design.residuals(beta))
+
+def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = True) -> Estimate:
+    """Form the covariance, and undo the standardisation."""
+    xp, beta, rows, d = design.xp, root.beta, design.count, root.z.shape[1]
+    cov, pooled, robust, used = covariances(design, root, treatment, inflate=inflate)
+    z, prior = design.unscaled(root.z), None if treatment.tightness is None else design.prior
+    tightness = None if prior is None else prior.tightness
     sigma = z.T @ z / rows if root.sigma is None else root.sigma
     status = _status(design, root.status, cov, sigma)
     design = _spoiled(design, is_fatal(status))
@@ -97,13 +111,12 @@ def report(design: Design, root: Root, treatment: Treatment, *, inflate: bool = 
     )
 
 
-def _robust(design: Design, equations: Equations, pooled: Array, z: Array) -> Array:
+def _raised_on_ties(design: ResidualModel, cov: Array, pooled: Array, z: Array) -> Array:
     """With ties few rows may carry a coefficient, and the sandwich is smallest when it errs most.
 
     A variance below the pooled one is then raised part of the way to it.
     """
     xp = design.xp
-    cov = robust_covariance(design, equations)
     ratios = xp.diag(pooled) / xp.where(design.free, xp.diag(cov), 1)
     raised = is_tied(design.y, z, design.rows).any() * _POOLED_SHARE * xp.maximum(ratios - 1, 0)
     return cov * xp.sqrt(1 + raised) * xp.sqrt(1 + raised)[:, None]

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.instruments import gram, weighted_sum
 from jaxvarma._estimation.linear import inverse, pin
+from jaxvarma._estimation.prior.minnesota import Penalty
 
 
 class Terms(NamedTuple):
-    """Each row's term in some consecutive equations.
+    """Each row's term in some equations.
 
     Attributes:
         instruments: L_t, which the past determines.
@@ -38,17 +39,28 @@ class Equations(NamedTuple):
     Attributes:
         derivative: -∂Z/∂β'.
         moments: The covariance of all the terms' scores side by side.
+        penalty: That of any prior. Its curvature adds to the slope, and to the variance too,
+            which makes the errors posterior ones.
+        summed: Whether each term enters all K equations, and not some of its own.
     """
 
     terms: tuple[Terms, ...]
     derivative: Array
     moments: Array
+    penalty: Penalty | None = None
+    summed: bool = False
+
+    def join(self, parts: list[Array], axis: int = 0) -> Array:
+        """One array for each term, as one for all the equations."""
+        if self.summed:
+            return sum(parts[1:], parts[0])
+        return namespace(self.moments).concatenate(parts, axis)
 
     @property
     def value(self) -> Array:
         """√N Δ."""
-        xp = namespace(self.moments)
-        return xp.concatenate([weighted_sum(part.instruments, part.scores) for part in self.terms])
+        value = self.join([weighted_sum(part.instruments, part.scores) for part in self.terms])
+        return value if self.penalty is None else value - self.penalty.gradient
 
     @property
     def spreads(self) -> list[list[Array]]:
@@ -59,7 +71,6 @@ class Equations(NamedTuple):
 
     def add_up(self) -> Sums:
         """The sums, pooled: as if the scores' law were the same in every row."""
-        xp = namespace(self.moments)
         variance = [
             [
                 gram(left.instruments, spread, right.instruments)
@@ -68,11 +79,12 @@ class Equations(NamedTuple):
             for left, row in zip(self.terms, self.spreads, strict=True)
         ]
         slope = [gram(part.instruments, part.response, self.derivative) for part in self.terms]
-        return Sums(
-            self.value,
-            xp.concatenate(slope),
-            xp.concatenate([xp.concatenate(row, 1) for row in variance]),
-        )
+        matrices = self.join(slope), self.join([self.join(row, 1) for row in variance])
+        return Sums(self.value, *map(self.with_prior, matrices))
+
+    def with_prior(self, matrix: Array) -> Array:
+        """Plus the curvature of any penalty."""
+        return matrix if self.penalty is None else matrix + self.penalty.curvature
 
 
 def sandwich(sums: Sums, free: Array) -> Array:

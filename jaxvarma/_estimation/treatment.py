@@ -11,17 +11,30 @@ import numpy as np
 from jaxvarma._base.arguments import check_choice
 from jaxvarma._base.catalogue import COVARIANCES, VOLATILITIES
 
+# A coefficient of a stable model in standardised series seldom exceeds 1, so this rules out little.
+_WEAK_TIGHTNESS = 1.0
 Shrink = bool | float | jax.Array
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class Treatment:
-    """`tightness` is None for no shrinkage, and zero for the data to choose it."""
+    """`tightness` is None for no shrinkage, and zero for the data to choose it.
+
+    Attributes:
+        walled: Whether an MA part gets the wall and a weak prior, even without shrinkage.
+    """
 
     volatility: str = dataclasses.field(default="constant", metadata={"static": True})
     cov: str = dataclasses.field(default="iid", metadata={"static": True})
     tightness: Any = None
+    walled: bool = dataclasses.field(default=False, metadata={"static": True})
+
+    def prior_for(self, order: tuple[int, int]) -> Any:
+        """The tightness of the prior inside the search for this order, or None without one."""
+        if self.tightness is None:
+            return _WEAK_TIGHTNESS if self.walled and order[1] else None
+        return self.tightness if sum(order) else None
 
     @property
     def is_plain(self) -> bool:
@@ -50,14 +63,14 @@ def treat(
     check_choice(volatility, "volatility", VOLATILITIES)
     check_choice(cov, "cov", COVARIANCES)
     if isinstance(shrink, bool | np.bool_):
-        return Treatment(volatility, cov, np.float32(0) if shrink else None)
+        return Treatment(volatility, cov, np.float32(0) if shrink else None, cautious)
     if isinstance(shrink, jax.Array) and shrink.shape == ():
-        return Treatment(volatility, cov, shrink)
+        return Treatment(volatility, cov, shrink, cautious)
     if not (isinstance(shrink, numbers.Real) and 0 < shrink < math.inf):
         raise ValueError(
             f"shrink must be True, False, or a positive tightness such as 0.2, not {shrink!r}."
         )
-    return Treatment(volatility, cov, np.asarray(shrink, float))
+    return Treatment(volatility, cov, np.asarray(shrink, float), cautious)
 
 
 def check_published(treatment: Treatment) -> None:

@@ -104,6 +104,11 @@ class Request:
         shared = {key: given[key] for key in SHARED_OPTIONS if key in given}
         return treat(**shared, cautious=ALL_METHODS[self.name].cautious)
 
+    def finds_own_start(self, order: tuple[int, int]) -> bool:
+        """Under a prior, a rank method's default start is the Gaussian fit with that prior."""
+        by_default = ALL_METHODS[self.name].ranks and self["start"] == OPTIONS["start"].default
+        return by_default and self.treatment.prior_for(order) is not None
+
     def keywords(self, step: str, rows: int) -> dict[str, Any]:
         """Those of the core's function for one of `steps`, on so many residuals."""
         keywords = self._given(step)
@@ -120,10 +125,11 @@ class Request:
             )
         check_memory(self._bytes_needed(problem))
         sample = problem.sample()
+        names = self.steps[self.finds_own_start(problem.order) :]
         with jax.enable_x64(True):
             steps = [
                 specify(ALL_METHODS[name].estimator, sample, **self.keywords(name, problem.rows))
-                for name in self.steps
+                for name in names
             ]
         return sample, jax.tree.map(_on_host, steps)
 

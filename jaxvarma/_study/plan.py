@@ -40,6 +40,7 @@ class Program:
     order: tuple[int, int]
     intercept: bool = False
     conditional: bool = False
+    own_start: bool = False  # Under a prior, the plain QMLE is no start.
 
     def __call__(self, traced: dict[str, Any], lane: tuple[jax.Array, Any]) -> tuple[Fits, Any]:
         """Fit one series. `Fits` has a leading axis over the stage's scores."""
@@ -50,6 +51,8 @@ class Program:
         arrays = map(traced.get, _SAMPLE_ARRAYS)
         sample = as_sample(x, self.order, self.intercept, self.conditional, *arrays)
         step, start = traced["step"], traced.get("start", start)
+        if self.own_start:
+            start = None
         if "tables" not in traced:
             found = run(step, sample, start)
             return jax.tree.map(lambda leaf: leaf[None], _keep(found)), found
@@ -123,7 +126,12 @@ class Plan:
         steps = [specify(stage.estimator, sample, **keywords, **variant) for variant in variants]
         if stage.scores:
             traced["tables"] = np.stack([step.settings.table for step in steps])
-        return Program(None, sample.order, intercept, conditional), traced | {"step": steps[0]}
+        begins = None if stage.start is None else self.stages[stage.start]
+        plain = begins and begins.estimator == "qmle" and not set(begins.keywords) & set(OPTIONS)
+        own_start = bool(plain) and steps[0].treatment.prior_for(sample.order) is not None
+        return Program(None, sample.order, intercept, conditional, own_start), traced | {
+            "step": steps[0]
+        }
 
     def _grid(self, label: str, keywords: dict[str, Any]) -> Any:
         (n, d), grid = self._blank.x.shape, keywords.get("grid")

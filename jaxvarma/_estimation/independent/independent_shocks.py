@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxvarma._base.arrays import as_rows
 from jaxvarma._engine import Array, compiled_with, namespace
 from jaxvarma._estimation.estimate import Status, first_failure, is_fatal
+from jaxvarma._estimation.implicit import implicit_root
 from jaxvarma._estimation.independent.marginal_score import learn_scores, score_changes
 from jaxvarma._estimation.independent.rotation import arrangement, least_gaussian
 from jaxvarma._estimation.linear import inverse, inverse_root, is_positive_definite, pin
@@ -51,7 +52,7 @@ def independent_shocks(residuals: ArrayLike) -> IndependentShocks:
 
     Shock j is the one that belongs to series j, and raises it: the shock and series with the
     largest share of variance on impact are paired first, then the largest of the rest, and so on.
-    Works under `jit` and `vmap`.
+    Works under `jit`, `vmap` and `grad`.
 
     Args:
         residuals: Shape (n, d).
@@ -81,7 +82,8 @@ def _unmix(z: Array, errors: bool) -> IndependentShocks:
     (n, d), centred = z.shape, z - z.mean(axis=0)
     units = xp.abs(centred).mean(axis=0)
     centred = centred / units
-    sigma = centred.T @ centred / n
+    fixed = xp.stop_gradient(centred)
+    sigma = fixed.T @ fixed / n
     whitening, regular = inverse_root(sigma).T, is_positive_definite(sigma)
 
     def unfinished(search: _Search) -> Array:
@@ -90,16 +92,18 @@ def _unmix(z: Array, errors: bool) -> IndependentShocks:
 
     def advance(search: _Search) -> _Search:
         unmixing = search.unmixing - search.unmixing @ (search.rates * search.move).T
-        unmixing = unmixing / (centred @ unmixing).std(axis=0)
-        move = _newton_move(centred @ unmixing)
+        unmixing = unmixing / (fixed @ unmixing).std(axis=0)
+        move = _newton_move(fixed @ unmixing)
         # The scores move with the shocks, so a pair can overshoot. Then it takes shorter steps.
         agreement = move * search.move + (move * search.move).T
         rates = xp.where(agreement < 0, search.rates / 2, xp.minimum(1.2 * search.rates, 1))
         return _Search(unmixing, move, rates, search.steps + 1)
 
-    start, still = whitening @ least_gaussian(centred @ whitening), xp.zeros_like(sigma)
+    start, still = whitening @ least_gaussian(fixed @ whitening), xp.zeros_like(sigma)
     last = xp.while_loop(unfinished, advance, _Search(start, still, still + 1, xp.int32(0)))
-    impact, e = inverse(last.unmixing).T, centred @ last.unmixing
+    free, solved = np.ones(d * d, bool), regular & (last.steps < _MAX_STEPS)
+    unmixing = implicit_root(_equations, last.unmixing.ravel(), centred, free, solved).reshape(d, d)
+    impact, e = inverse(unmixing).T, centred @ unmixing
     signed = arrangement(impact)
     influences = _influences(e) if errors else xp.zeros((1, d, d), z.dtype)
     terms = (impact @ influences @ signed * units[:, None]).reshape(-1, d * d) / n
@@ -113,6 +117,13 @@ def _unmix(z: Array, errors: bool) -> IndependentShocks:
     found = impact @ signed * units[:, None], cov, e @ signed
     impact, cov, shocks = (xp.where(is_fatal(status), xp.nan, part) for part in found)
     return IndependentShocks(impact, cov, shocks, status)
+
+
+def _equations(unmixing: Array, centred: Array) -> Array:
+    """Zero at the estimate: each shock has variance 1, and its score ignores the others."""
+    xp, (n, d) = namespace(centred), centred.shape
+    e = centred @ unmixing.reshape(d, d)
+    return xp.where(np.eye(d, dtype=bool), e.T @ e / n - 1, learn_scores(e).value.T @ e / n).ravel()
 
 
 def _newton_move(e: Array) -> Array:

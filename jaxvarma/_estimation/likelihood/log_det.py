@@ -3,22 +3,22 @@
 from typing import NamedTuple
 
 from jaxvarma._engine import Array, namespace
-from jaxvarma._engine.lags import lagged
-from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.estimate import Status, first_failure
-from jaxvarma._estimation.instruments import gram, scale_rows, scale_series, weighted_sum
+from jaxvarma._estimation.instruments import gram, scale_rows, weighted_sum
 from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
-from jaxvarma._process.recursion import recurse, spectral_radius
+from jaxvarma._estimation.residual_model import ResidualModel
 
 MAX_MA_RADIUS = 0.9995
 BOUNDARY_MA_RADIUS = 0.999
+# A start on the boundary leaves no room to step, so its roots shrink to this.
+INTERIOR_MA_RADIUS = 0.95
 _MAX_STEPS = 200
 # After this many steps on the boundary the MA part is frozen, and the rest is fitted to it.
 _BOUNDARY_STEPS = 6
 
 
 class Point(NamedTuple):
-    """The objective N/2 log det and its derivatives at β.
+    """The objective N/2 log det, with any penalty, and its derivatives at β.
 
     Attributes:
         z: The residuals, unweighted.
@@ -45,24 +45,24 @@ class Minimum(NamedTuple):
 
 
 def pull_inside(
-    design: Design, beta: Array, limit: float, target: float | None = None
+    design: ResidualModel, beta: Array, limit: float, target: float | None = None
 ) -> tuple[Array, Array]:
     """If an MA root reaches `limit`, shrink all alike until the largest is `target`, or `limit`.
 
     Returns β and its largest MA root.
     """
     xp = design.xp
-    radius = spectral_radius(-design.model(beta).ma)
-    if design.order[1] == 0:
+    radius = design.ma_radius(beta)
+    if not design.ma_lags.any():
         return beta, radius
     factor = xp.where(radius < limit, 1, (target or limit) / radius)
     return beta * factor ** design.ma_lags.astype(beta.dtype), radius * factor
 
 
-def evaluate(design: Design, beta: Array, weights: Array | None = None) -> Point:
+def evaluate(design: ResidualModel, beta: Array, weights: Array | None = None) -> Point:
     """The objective and its derivatives. `ma_radius` is left at zero."""
     xp = design.xp
-    (p, q), rows, d, ma = design.order, design.count, design.y.shape[1], design.model(beta).ma
+    rows = design.count
     z = design.residuals(beta)
     weighted = z if weights is None else scale_rows(z, weights)
     root = inverse_root(weighted.T @ z / rows)
@@ -70,23 +70,18 @@ def evaluate(design: Design, beta: Array, weights: Array | None = None) -> Point
     pull = weighted @ precision
     derivative = design.derivative(beta, z)
     left = derivative if weights is None else scale_rows(derivative, weights)
-    information = hessian = gram(left, precision, derivative)
-    if q and design.bridge is None:
-        scales = design.scales
-        adjoint = recurse(-ma.mT, pull if scales is None else pull / scales, reverse=True)
-        plain = (derivative if scales is None else scale_series(derivative, scales)).reshape(
-            len(z), -1
-        )
-        ahead = lagged(adjoint[::-1], q)[::-1]
-        cross = (ahead.T @ plain).reshape(q, d, d, -1).swapaxes(1, 2).reshape(q * d * d, -1)
-        cross = xp.pad(cross, [(p * d * d, len(beta) - design.k), (0, 0)])
-        hessian = information + cross + cross.T
+    information = gram(left, precision, derivative)
     score = xp.where(design.free, weighted_sum(derivative, pull), 0)
-    value = -rows * xp.log(xp.diag(root)).sum()
+    value, penalty = -rows * xp.log(xp.diag(root)).sum(), design.penalty(beta)
+    if penalty is not None:
+        value, score = value + penalty.value, score - penalty.gradient
+        information = information + penalty.curvature
+    bend = design.curvature(beta, derivative, pull)
+    hessian = information if bend is None else information + bend
     return Point(beta, z, value, score, information, hessian, xp.zeros_like(value))
 
 
-def unevaluated(design: Design, beta: Array) -> Point:
+def unevaluated(design: ResidualModel, beta: Array) -> Point:
     """A point that any evaluated one beats."""
     xp = design.xp
     square, worst = xp.zeros(2 * beta.shape, beta.dtype), xp.array(xp.inf, beta.dtype)
@@ -109,7 +104,7 @@ class _Search(NamedTuple):
     converged: Array
 
 
-def minimise(design: Design, start: Array, weights: Array | None = None) -> Minimum:
+def minimise(design: ResidualModel, start: Array, weights: Array | None = None) -> Minimum:
     """Damped Newton steps from `start`, in one flat loop with one evaluation a turn."""
     xp = design.xp
     rows, eps = design.count, xp.finfo(start.dtype).eps

@@ -18,9 +18,10 @@ from jaxvarma._estimation.likelihood.log_det import (
     unevaluated,
 )
 from jaxvarma._estimation.linear import inverse_root, is_regular, pin
+from jaxvarma._estimation.prior.settle import settle
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.treatment import PLAIN, Shrink, Treatment, treat
-from jaxvarma._estimation.volatility.weigh import weigh
+from jaxvarma._estimation.volatility.weigh import Weighted, weigh
 
 
 def qmle(
@@ -54,7 +55,7 @@ def qmle(
         cov: "robust" for errors that hold under changing volatility; "auto" takes them if that
             test rejects. Static.
         shrink: True for a Minnesota prior as tight as the data advise, or its tightness, such as
-            0.2. The errors are then posterior ones.
+            0.2. The errors are then posterior ones, and an MA part stays inside the boundary.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
     return fit_qmle(sample, treat(volatility, cov, shrink))
@@ -63,19 +64,30 @@ def qmle(
 @compiled
 def fit_qmle(sample: Sample, treatment: Treatment = PLAIN) -> Estimate:
     """`qmle` on checked arguments."""
-    design = make_design(sample)
-    root = _least_squares(design) if design.shares_regressors else _searched(design)
-    if treatment.volatility != "constant" or design.bridge is not None:
-        design, beta, status = design.bridged(root.beta), root.beta, root.status
-        if design.bridge is not None:
-            beta, status = refine(design, beta)
-        design, beta, garch, status = weigh(design, beta, status, treatment.volatility)
-        point = evaluate(design, beta)
-        status = first_failure((is_fatal(root.status), root.status), (True, status))
-        root = _root(design, beta, point.z, point.information, status, root.iterations)
-        root = root._replace(garch=garch)
-    equations = functools.partial(gaussian_equations, design, root.beta, root.z)
-    return report(design, root._replace(equations=equations), treatment)
+    design, tau = make_design(sample), treatment.prior_for(sample.order)
+    if tau is not None:
+        root = gaussian_root(first := weigh(*settle(design, tau, None), treatment.volatility))
+        return report(first.design, root, treatment)
+    plain = _least_squares(design) if design.shares_regressors else _searched(design)
+    if treatment.volatility == "constant" and design.bridge is None:
+        equations = functools.partial(gaussian_equations, design, plain.beta, plain.z)
+        return report(design, plain._replace(equations=equations), treatment)
+    design, beta, status = design.bridged(plain.beta), plain.beta, plain.status
+    if design.bridge is not None:
+        design, beta, status = refine(design, beta)
+    root = gaussian_root(first := weigh(design, beta, status, treatment.volatility))
+    status = first_failure((is_fatal(plain.status), plain.status), (True, root.status))
+    return report(
+        first.design, root._replace(status=status, iterations=plain.iterations), treatment
+    )
+
+
+def gaussian_root(fit: Weighted) -> Root:
+    """The Gaussian fit of any model, with its covariance."""
+    design, beta, point = fit.design, fit.beta, evaluate(fit.design, fit.beta)
+    root = _root(design, beta, point.z, point.information, fit.status, 0)
+    equations = functools.partial(gaussian_equations, design, beta, point.z)
+    return root._replace(equations=equations, garch=fit.garch)
 
 
 def _least_squares(design: Design) -> Root:

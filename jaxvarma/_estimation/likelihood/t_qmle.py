@@ -21,6 +21,7 @@ from jaxvarma._estimation.likelihood.log_det import (
 )
 from jaxvarma._estimation.likelihood.qmle import fit_qmle
 from jaxvarma._estimation.linear import inverse, inverse_root, pin, solve_positive
+from jaxvarma._estimation.prior.settle import settle
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.sandwich import Equations, Terms, sandwich
 from jaxvarma._estimation.treatment import Shrink, Treatment, treat
@@ -88,13 +89,19 @@ class _Search(NamedTuple):
 def fit_t(sample: Sample, _: None, df: Array, treatment: Treatment) -> Estimate:
     """`t_qmle` on checked arguments."""
     xp = namespace(sample.x)
-    start = fit_qmle(sample)
-    design, beta = make_design(sample).begin(start)
-    whitening = inverse_root(start.sigma / design.scale / design.scale[:, None])
-    last = _search(design, beta, whitening, df)
+    design, tau = make_design(sample), treatment.prior_for(sample.order)
+    if tau is None:
+        start = fit_qmle(sample)
+        (design, beta), inherited = design.begin(start), start.status
+        last = _search(
+            design, beta, inverse_root(start.sigma / design.scale / design.scale[:, None]), df
+        )
+    else:
+        design, beta, inherited = settle(design, tau, None)
+        design, last = _under_prior(design, beta, df)
     point = last.best.point
     status = first_failure(
-        (is_fatal(start.status), start.status),
+        (is_fatal(inherited), inherited),
         (~((df > 0) & xp.isfinite(df)), Status.NON_FINITE),
         (~xp.isfinite(point.value), Status.SINGULAR),
         (point.ma_radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
@@ -109,6 +116,16 @@ def fit_t(sample: Sample, _: None, df: Array, treatment: Treatment) -> Estimate:
     return report(design, root, treatment)
 
 
+def _under_prior(design: Design, beta: Array, df: Array) -> tuple[Design, _Search]:
+    """Outliers mislead the Gaussian fit's tightness, so a first t fit sets it again."""
+    z = design.residuals(beta)
+    first = _search(design, beta, inverse_root(z.T @ z / design.count), df).best
+    beta = first.point.beta
+    point = evaluate(design := design.attuned(beta), beta, first.weights)
+    design = design.advised(beta, point.score, point.information)
+    return design, _search(design, beta, first.whitening, df)
+
+
 def _reweight(design: Design, beta: Array, whitening: Array, df: Array) -> _Iterate:
     """Weigh the rows under the last scatter, and update the scatter: this never loses."""
     xp = design.xp
@@ -121,6 +138,8 @@ def _reweight(design: Design, beta: Array, whitening: Array, df: Array) -> _Iter
     whitening = inverse_root(scale_rows(z, weights).T @ z / rows)
     misfit = (df + d) / 2 * xp.log1p(xp.sum((z @ whitening.T) ** 2, 1) / df).sum()
     value = misfit - rows * xp.log(xp.diag(whitening)).sum()
+    if (penalty := design.penalty(beta)) is not None:
+        value = value + penalty.value
     point = evaluate(design, beta, weights)._replace(value=value, ma_radius=radius)
     return _Iterate(point, whitening, weights)
 
@@ -161,7 +180,9 @@ def _equations(design: Design, at: _Iterate, df: Array) -> Equations:
     steepness = at.weights[:, None] * (1 - bend * z * pull)
     derivative = design.derivative(at.point.beta, z)
     terms = Terms(derivative, pull, response, steepness / design.rows.mean(steepness))
-    return Equations((terms,), derivative, design.rows.covariance(pull))
+    return Equations(
+        (terms,), derivative, design.rows.covariance(pull), design.penalty(at.point.beta)
+    )
 
 
 def _leak(design: Design, point: Point, equations: Equations) -> Array:

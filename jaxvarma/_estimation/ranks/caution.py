@@ -9,6 +9,7 @@ from jaxvarma._estimation.estimate import first_failure
 from jaxvarma._estimation.linear import inverse
 from jaxvarma._estimation.ranks.adaptive import AdaptiveScores
 from jaxvarma._estimation.ranks.equations import Ranking
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.scatter import T_DEGREES, plain_whitening
 from jaxvarma._estimation.ties import is_tied
 
@@ -17,7 +18,7 @@ _LEAST_GAIN = 1.02
 _MOST_DEVIATIONS = 3
 
 
-def first_choice(design: Design, ranking: Ranking, z: Array) -> Array:
+def first_choice(design: ResidualModel, ranking: Ranking, z: Array) -> Array:
     """A `Choice`, from the residuals z of least squares."""
     xp = design.xp
     assert isinstance(ranking.scores, AdaptiveScores)
@@ -31,7 +32,7 @@ def first_choice(design: Design, ranking: Ranking, z: Array) -> Array:
     )
 
 
-def ran_away(design: Design, ranking: Ranking, before: Array, after: Array) -> Array:
+def ran_away(design: ResidualModel, ranking: Ranking, before: Array, after: Array) -> Array:
     """Whether the residuals moved further than chance allows, and the bulk of them fits worse.
 
     Distance alone would blame the learned score where a few huge shocks ruin least squares.
@@ -48,7 +49,7 @@ def ran_away(design: Design, ranking: Ranking, before: Array, after: Array) -> A
     return ~(near | (misfit(after) < misfit(before)))
 
 
-def as_chosen(design: Design, ranking: Ranking, z: Array, choice: Array) -> Ranking:
+def as_chosen(design: ResidualModel, ranking: Ranking, z: Array, choice: Array) -> Ranking:
     """The ranking if the choice is the learned score, and else that of least squares."""
     xp = design.xp
     assert isinstance(ranking.scores, AdaptiveScores)
@@ -57,6 +58,9 @@ def as_chosen(design: Design, ranking: Ranking, z: Array, choice: Array) -> Rank
         gaussian=xp.eye(z.shape[1], dtype=z.dtype), widths=ranking.scores.widths
     )
     linear = Ranking(whitening, scores, ranking.precision, ranking.precision)
-    chosen = xp.either(learned, ranking._replace(centring=None), linear)
+    sizing = ranking.sizing and tuple(xp.eye(len(each), dtype=z.dtype) for each in ranking.sizing)
+    chosen = xp.either(learned, ranking._replace(centring=None), linear._replace(sizing=sizing))
+    if not isinstance(design, Design):
+        return chosen._replace(centring=True)
     # Beside an intercept that is a constant column, centring changes nothing.
     return chosen._replace(centring=learned | (design.intercept and design.scales is None))

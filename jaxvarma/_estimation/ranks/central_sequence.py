@@ -50,7 +50,7 @@ def central_sequence(
     check_model(model, x.shape[1])
     grid = checked_grid(grid, solver, *x.shape)
     table = score_table(score, grid, whitened=False).astype(x.dtype)
-    model, x, table = guard_derivative(solver, (model, x, table))
+    model, x, table = guard_derivative(solver._smooth, (model, x, table))
     scores = couple(residuals(model, x), grid, solver, table=table).scores
     assert scores is not None
     a, b = jnp.split(scores, 2, axis=1)

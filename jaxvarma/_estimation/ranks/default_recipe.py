@@ -1,6 +1,7 @@
 """The default recipe: solve the equations in the ranks of whitened residuals."""
 
 import functools
+from typing import Any
 
 from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._estimation.design import Design, Sample, make_design
@@ -9,51 +10,68 @@ from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.factored import Dense, Kronecker, factor
 from jaxvarma._estimation.implicit import implicit_root
 from jaxvarma._estimation.instruments import gram
-from jaxvarma._estimation.likelihood.log_det import BOUNDARY_MA_RADIUS, pull_inside
+from jaxvarma._estimation.likelihood.log_det import (
+    BOUNDARY_MA_RADIUS,
+    INTERIOR_MA_RADIUS,
+    pull_inside,
+)
 from jaxvarma._estimation.linear import solve_positive
+from jaxvarma._estimation.prior.settle import settle
 from jaxvarma._estimation.ranks import caution
 from jaxvarma._estimation.ranks.equations import (
     Ranking,
     prepare_ranking,
     rank_equations,
     row_by_row,
+    sized,
 )
+from jaxvarma._estimation.ranks.retrace import retraced
 from jaxvarma._estimation.ranks.search import Search, evaluate, search
 from jaxvarma._estimation.ranks.set_up import Ranks
 from jaxvarma._estimation.report import Root, report
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.sandwich import sandwich
 from jaxvarma._estimation.treatment import Treatment
 from jaxvarma._estimation.volatility.weigh import Weighted, weigh
 from jaxvarma._process.model import Varma
 from jaxvarma._transport.solver import WarmStart
 
-# A start on the invertibility boundary leaves no room to step, so its roots shrink to this.
-_INTERIOR_MA_RADIUS = 0.95
 _MOST_UNSOLVED = 0.25
 
 
 @compiled
 def default_recipe(
-    sample: Sample, start: Estimate | Varma, ranks: Ranks, treatment: Treatment
+    sample: Sample, start: Estimate | Varma | None, ranks: Ranks, treatment: Treatment
 ) -> Estimate:
-    """Solve the rank equations from `start`, in at most `ranks.steps` trial steps."""
-    xp = namespace(sample.x)
-    design, beta = make_design(sample).begin(start)
-    inherited = getattr(start, "status", xp.int32(Status.OK))
-    first = weigh(design, beta, inherited, treatment.volatility)
-    solve = _cautiously if ranks.cautious else _by_ranks
-    root = solve(first, ranks)
-    status = first_failure(
-        (~xp.isfinite(beta).all(), _inherited_status(start)), (True, root.status)
-    )
+    """Solve the rank equations in at most `ranks.steps` trial steps. A prior needs no `start`."""
+    design, xp, tau = make_design(sample), namespace(sample.x), treatment.prior_for(sample.order)
+    if tau is not None:
+        design, beta, status = settle(design, tau, start)
+    else:
+        assert start is not None
+        (design, beta), status = design.begin(start), getattr(start, "status", xp.int32(Status.OK))
+    first = weigh(design, beta, status, treatment.volatility)
+    if tau is not None and start is not None and first.garch is None and not ranks.cautious:
+        first = first._replace(
+            beta=design.encode(start)
+        )  # It may resist what least squares does not.
+    root = solve_ranks(first, ranks)
+    failed = Status.SINGULAR if start is None else _inherited_status(start)
+    status = first_failure((~xp.isfinite(beta).all(), failed), (True, root.status))
     return report(first.design, root._replace(status=status, garch=first.garch), treatment)
 
 
+def solve_ranks(first: Weighted, ranks: Ranks) -> Root:
+    """The root of any model's rank equations, from a first fit."""
+    return (_cautiously if ranks.cautious else _by_ranks)(first, ranks)
+
+
 def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
-    xp = first.design.xp
-    design = first.design
-    beta, _ = pull_inside(design, first.beta, BOUNDARY_MA_RADIUS, _INTERIOR_MA_RADIUS)
-    ranking, warm = prepare_ranking(design.residuals(beta), ranks, design.rows)
+    design, xp = first.design, first.design.xp
+    beta, _ = pull_inside(design, first.beta, BOUNDARY_MA_RADIUS, INTERIOR_MA_RADIUS)
+    z = design.residuals(beta)
+    ranking, warm = prepare_ranking(z, ranks, design)
+    ranking = sized(design, ranking, z, warm)
     last, factored = _search(design, ranking, beta, warm, ranks)
     status = _status(last, ranking)
     beta, sums, scored = last.best.beta, last.best.equations, last.best.scored
@@ -67,7 +85,7 @@ def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
             design, rank_equations(design, ranking, beta, design.residuals(beta), scored)
         )
     pooled = sandwich(sums, design.free) if factored is None else factored.covariance()
-    if design.intercept:
+    if isinstance(design, Design) and design.intercept:
         d = design.y.shape[1]
         constant = design.instruments(beta, design.extra[:, -1:]) if factored else None
         slope = sums.slope if constant is None else gram(constant, ranking.precision, constant)
@@ -84,45 +102,49 @@ def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
 
 def _cautiously(first: Weighted, ranks: Ranks) -> Root:
     """A learned score if it can be trusted, and else the fit that it started from."""
-    xp = first.design.xp
-    design, z = first.design, first.design.residuals(first.beta)
+    design, xp, z = first.design, first.design.xp, first.design.residuals(first.beta)
     scale_free = None if first.garch is None else first.garch.persistence > 0
-    learned, warm = prepare_ranking(z, ranks, design.rows, scale_free)
-    choice = caution.first_choice(design, learned, z)
-    last, factored = _search(
-        design, caution.as_chosen(design, learned, z, choice), first.beta, warm, ranks
-    )
-    failed = _status(last, learned) != int(Status.OK)
-    failed |= caution.ran_away(design, learned, z, design.residuals(last.best.beta))
-    choice = first_failure((choice != int(Choice.LEARNED), choice), (failed, Choice.UNTRUSTED))
+    learned, warm = prepare_ranking(z, ranks, design, scale_free)
+    choice, learned = caution.first_choice(design, learned, z), sized(design, learned, z, warm)
+    beta, steps, factored = first.beta, 0, None
+    if xp.may_hold(choice == int(Choice.LEARNED)):
+        ranking = caution.as_chosen(design, learned, z, choice)
+        last, factored = _search(design, ranking, beta, warm, ranks)
+        failed = _status(last, learned) != int(Status.OK)
+        failed |= caution.ran_away(design, learned, z, design.residuals(last.best.beta))
+        choice = first_failure((choice != int(Choice.LEARNED), choice), (failed, Choice.UNTRUSTED))
+        beta, steps = last.best.beta, last.step - 1
     ranking, trusted = caution.as_chosen(design, learned, z, choice), choice == int(Choice.LEARNED)
-    beta = xp.where(trusted, last.best.beta, first.beta)
+    beta = xp.where(trusted, beta, first.beta)
     if ranks.solver._smooth:
         root = implicit_root(_equation, beta, (design, ranking, warm), design.free, xp.array(True))
         beta = xp.where(trusted, root, first.beta)
     equations, scored = evaluate(beta, design, ranking, warm)
     z, refactor = design.residuals(beta), functools.partial(factor, design, equations)
     stale = choice == int(Choice.UNTRUSTED)
-    factored = refactor() if factored is None else xp.cond(stale, refactor, lambda: factored)
-    pooled = factored.covariance()
-    rows = functools.partial(row_by_row, design, ranking, beta, z, scored)
-    _, radius = pull_inside(design, beta, 1.0)
+    held: Any = factored
+    pooled = (refactor() if held is None else xp.cond(stale, refactor, lambda: held)).covariance()
+    rows = functools.partial(row_by_row, design, ranking, beta, z, scored, equations)
     status = first_failure(
         (~xp.isfinite(beta).all(), Status.SINGULAR),
-        (radius >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
+        (design.ma_radius(beta) >= BOUNDARY_MA_RADIUS, Status.BOUNDARY),
         (~trusted, first.status),
     )
-    return Root(beta, z, pooled, rows, status, (last.step - 1) * trusted, choice=choice)
+    return Root(beta, z, pooled, rows, status, steps * trusted, choice=choice)
 
 
 def _search(
-    design: Design, ranking: Ranking, beta: Array, warm: WarmStart, ranks: Ranks
+    design: ResidualModel, ranking: Ranking, beta: Array, warm: WarmStart, ranks: Ranks
 ) -> tuple[Search, Dense | Kronecker | None]:
-    xp = design.xp
+    """A smooth root gets its derivative later. A learned score's search has that of its steps."""
     factored = None
     if design.is_large_var and not ranks.solver._smooth:
         factored = factor(design, evaluate(beta, design, ranking, warm)[0])
-    return search(*xp.stop_gradient((design, ranking, beta, warm, factored, ranks))), factored
+    given = design, ranking, beta, warm, factored
+    last = search(*design.xp.stop_gradient((*given, ranks)))
+    if ranks.differentiable and not ranks.solver._smooth:
+        last = retraced(last, *given)
+    return last, factored
 
 
 def _status(last: Search, ranking: Ranking) -> Array:
@@ -136,14 +158,10 @@ def _status(last: Search, ranking: Ranking) -> Array:
     )
 
 
-def _inherited_status(start: Estimate | Varma) -> Status | Array:
-    if isinstance(start, Varma):
-        return Status.NON_FINITE
-    return first_failure(
-        (start.status == int(Status.SINGULAR), Status.SINGULAR), (True, Status.NON_FINITE)
-    )
+def _inherited_status(start: Estimate | Varma) -> Array:
+    singular = isinstance(start, Estimate) and start.status == int(Status.SINGULAR)
+    return first_failure((singular, Status.SINGULAR), (True, Status.NON_FINITE))
 
 
-def _equation(beta: Array, inputs: tuple[Design, Ranking, WarmStart]) -> Array:
-    xp = namespace(beta)
-    return xp.where(inputs[0].free, evaluate(beta, *inputs)[0].value, 0)
+def _equation(beta: Array, inputs: tuple[ResidualModel, Ranking, WarmStart]) -> Array:
+    return namespace(beta).where(inputs[0].free, evaluate(beta, *inputs)[0].value, 0)

@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-from jax.typing import ArrayLike
-
-from jaxvarma._engine import Array, namespace
+from jaxvarma._engine import Array
 from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.design import Design
-from jaxvarma._estimation.linear import inverse, inverse_positive
+from jaxvarma._estimation.linear import inverse, inverse_positive, solve_positive
 from jaxvarma._estimation.ranks.adaptive import (
     AdaptiveScores,
     imitate,
@@ -17,6 +15,7 @@ from jaxvarma._estimation.ranks.adaptive import (
 from jaxvarma._estimation.ranks.coupled import RankScores, measure_slope
 from jaxvarma._estimation.ranks.scale_free import Axes
 from jaxvarma._estimation.ranks.set_up import Ranks
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.rows import Rows
 from jaxvarma._estimation.sandwich import Equations, Terms
 from jaxvarma._estimation.scatter import Whitening, robust_whitening
@@ -32,13 +31,15 @@ class Ranking(NamedTuple):
         precision: The inverse covariance of the starting residuals, for the intercept.
         centring: None if the instruments are built from the scores b. Otherwise they are the
             data's own, and this says whether to centre them.
+        sizing: What multiplies the scores a and b, if anything: see `sized`.
     """
 
     whitening: Whitening
     scores: RankScores | AdaptiveScores
     slope: Array
     precision: Array
-    centring: ArrayLike | None = None
+    centring: Array | None = None
+    sizing: tuple[Array, Array] | None = None
 
 
 class Scored(NamedTuple):
@@ -50,14 +51,14 @@ class Scored(NamedTuple):
 
 
 def prepare_ranking(
-    z: Array, ranks: Ranks, rows: Rows, scale_free: Array | None = None
+    z: Array, ranks: Ranks, design: ResidualModel, scale_free: Array | None = None
 ) -> tuple[Ranking, WarmStart]:
     """Whiten the starting residuals and measure the slope of their scores (NaN on failure).
 
     Adaptive scores have a slope in closed form: they take a `cell_table` and no shifts.
     `scale_free` says whether to constrain them.
     """
-    xp = namespace(z)
+    xp, rows = design.xp, design.rows
     grid, solver, table, shifts = ranks.grid, ranks.solver, ranks.table, ranks.shifts
     whitening, (n, d) = robust_whitening(z, rows, ranks.oriented), grid.points.shape
     y = whitening(z)
@@ -73,8 +74,22 @@ def prepare_ranking(
         scores = RankScores(grid, solver, table / size, ranks.turns)
         slope, warm = measure_slope(y, shifts, scores)
     slope = whitening.matrix.T @ slope @ whitening.matrix
-    precision, centring = inverse_positive(rows.covariance(z)), True if shifts is None else None
-    return Ranking(whitening, scores, slope, precision, centring), warm
+    paired = shifts is not None and isinstance(design, Design)
+    precision = inverse_positive(rows.covariance(z))
+    return Ranking(whitening, scores, slope, precision, None if paired else True), warm
+
+
+def sized(design: ResidualModel, ranking: Ranking, z: Array, warm: WarmStart) -> Ranking:
+    """With scores sized as the true ones are, where they are added to a prior's or a mean's.
+
+    That gives a its slope for a covariance, and makes b the best linear guess of the residual.
+    Alone, the equations have the same root at any size.
+    """
+    if isinstance(design, Design) and not design.has_prior:
+        return ranking
+    a, b, _ = score_residuals(ranking, z, warm, design.rows)
+    for_a = solve_positive(a.T @ a, ranking.slope) * design.count
+    return ranking._replace(sizing=(for_a, solve_positive(b.T @ b, b.T @ z)))
 
 
 def score_residuals(ranking: Ranking, z: Array, warm: WarmStart, rows: Rows) -> Scored:
@@ -85,26 +100,40 @@ def score_residuals(ranking: Ranking, z: Array, warm: WarmStart, rows: Rows) -> 
 
 
 def rank_equations(
-    design: Design, ranking: Ranking, beta: Array, z: Array, scored: Scored
+    design: ResidualModel, ranking: Ranking, beta: Array, z: Array, scored: Scored
 ) -> Equations:
     """The equations at β, whose residuals are z."""
-    xp = design.xp
+    xp, a, b, slope = design.xp, scored.a, scored.b, ranking.slope
+    if ranking.sizing is not None:
+        a, b, slope = a @ ranking.sizing[0], b @ ranking.sizing[1], ranking.sizing[0].T @ slope
     if ranking.centring is None:
-        ranked, observed = _paired_instruments(design, beta, z, scored.b)
+        assert isinstance(design, Design)
+        ranked, observed = _paired_instruments(design, beta, z, b)
     else:
         observed = design.derivative(beta, z)
         ranked = xp.either(ranking.centring, design.rows.centred(observed), observed)
-    terms = [Terms(ranked, scored.a, ranking.slope)]
-    if design.intercept:
-        # Ranks ignore a shift, so the mean must come from the residuals themselves.
-        level = Terms(observed[..., -1:, :], z @ ranking.precision, ranking.precision)
-        terms = [terms[0]._replace(instruments=ranked[..., :-1, :]), level]
+    # Ranks ignore a shift, so the mean must come from the residuals themselves: for a VARMA
+    # through its intercept, and for any other model through whatever moves the mean.
+    terms, summed = [Terms(ranked, a, slope)], not isinstance(design, Design)
+    level = Terms(observed, z @ ranking.precision, ranking.precision)
+    if not isinstance(design, Design):
+        terms.append(level._replace(instruments=observed - ranked))
+    elif design.intercept:
+        terms = [
+            Terms(ranked[..., :-1, :], a, slope),
+            level._replace(instruments=observed[..., -1:, :]),
+        ]
     moments = design.rows.covariance(xp.hstack([part.scores for part in terms]))
-    return Equations(tuple(terms), observed, moments)
+    return Equations(tuple(terms), observed, moments, design.penalty(beta), summed)
 
 
 def row_by_row(
-    design: Design, ranking: Ranking, beta: Array, z: Array, scored: Scored
+    design: ResidualModel,
+    ranking: Ranking,
+    beta: Array,
+    z: Array,
+    scored: Scored,
+    equations: Equations | None = None,
 ) -> Equations:
     """The equations with each row's own steepness; for ranks, that of a smooth imitation."""
     whitening, smooth = ranking.whitening, ranking.scores
@@ -112,7 +141,7 @@ def row_by_row(
     if not isinstance(smooth, AdaptiveScores):
         smooth = imitate(y, scored.a @ whitening.inverse, design.rows)
     slopes = smooth.slopes(y, inverse(ranking.slope) @ whitening.matrix.T, whitening.matrix)
-    equations = rank_equations(design, ranking, beta, z, scored)
+    equations = equations or rank_equations(design, ranking, beta, z, scored)
     first = equations.terms[0]._replace(steepness=slopes / design.rows.mean(slopes))
     return equations._replace(terms=(first, *equations.terms[1:]))
 

@@ -50,7 +50,7 @@ def rank_loss(
     if as_count(lags, "lags", int(instruments is None)) >= n:
         raise ValueError(f"lags must be less than the {n} rows of z, not {lags}.")
     grid = checked_grid(grid, solver, n, d)
-    z, table = guard_derivative(solver, (z, score_table(score, grid, whitened=True)))
+    z, table = guard_derivative(solver._smooth, (z, score_table(score, grid, whitened=True)))
     a, b = _standardised_scores(z, grid, solver, table.astype(z.dtype))
     loss = (_rank_correlations(a, b, lags) ** 2).sum()
     if instruments is None:

@@ -46,9 +46,10 @@ def r_estimate(
         score: "vdw", "spearman", "sign", "adaptive", a pair of functions (J1, J2), or a `Score`.
             "auto" learns a score where it can be trusted, and else keeps to least squares.
         solver: With `Sinkhorn` the estimate is differentiable in the data, epsilon and the
-            score's parameters. With an exact solver differentiating it raises.
+            score's parameters. So are "adaptive" and "auto" with an exact solver; for other
+            scores differentiating then raises.
         grid: One point per residual; by default from `make_grid`.
-        start: An `Estimate`, a `Varma` or a θ vector; by default the QMLE.
+        start: An `Estimate`, a `Varma` or a θ vector; by default the QMLE, under any prior.
         iterations: The most steps that the default recipe tries, or the number that the
             paper's takes (by default 5).
         recipe: "default", or "paper" for the published algorithm, which depends on the data's
@@ -73,12 +74,13 @@ def fit_ranks(
 ) -> Estimate:
     """`r_estimate` on checked arguments."""
     given = None if start is None else _as_start(start, sample)
-    sample, given, ranks = guard_derivative(ranks.solver, (sample, given, ranks))
-    first = fit_qmle(sample) if given is None else given
-    if ranks.paper is None:
-        return default_recipe(sample, first, ranks, treatment)
-    check_published(treatment)
-    return paper_recipe(sample, first, ranks)
+    sample, given, ranks = guard_derivative(ranks.differentiable, (sample, given, ranks))
+    if ranks.paper is not None:
+        check_published(treatment)
+        return paper_recipe(sample, fit_qmle(sample) if given is None else given, ranks)
+    if given is None and treatment.prior_for(sample.order) is None:
+        given = fit_qmle(sample)
+    return default_recipe(sample, given, ranks, treatment)
 
 
 def _as_start(start: Estimate | Varma | ArrayLike, sample: Sample) -> Estimate | Varma:

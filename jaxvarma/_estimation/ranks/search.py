@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxvarma._engine import Array, namespace
-from jaxvarma._estimation.design import Design
 from jaxvarma._estimation.factored import Dense, Kronecker, factor
 from jaxvarma._estimation.likelihood.log_det import MAX_MA_RADIUS
 from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
 from jaxvarma._estimation.ranks.equations import Ranking, Scored, rank_equations, score_residuals
-from jaxvarma._estimation.ranks.set_up import Ranks
+from jaxvarma._estimation.ranks.set_up import MAX_EXACT_STEPS, Ranks
+from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.sandwich import Equations, Sums
-from jaxvarma._process.recursion import spectral_radius
 from jaxvarma._transport.solver import WarmStart
 
 # Exact ranks make Q a step function. This much Q per parameter adds 0.3% to the variance.
@@ -37,7 +38,12 @@ class Iterate(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The state of the search. `solved` says whether `best` is a root."""
+    """The state of the search. `solved` says whether `best` is a root.
+
+    Attributes:
+        kept: How many steps were accepted.
+        cautions: The caution of each, as far as there is room.
+    """
 
     best: Iterate
     candidate: Array
@@ -45,10 +51,12 @@ class Search(NamedTuple):
     step: Array
     solved: Array
     done: Array
+    kept: Array
+    cautions: Array
 
 
 def evaluate(
-    beta: Array, design: Design, ranking: Ranking, warm: WarmStart
+    beta: Array, design: ResidualModel, ranking: Ranking, warm: WarmStart
 ) -> tuple[Equations, Scored]:
     """The equations and the scores at β."""
     z = design.residuals(beta)
@@ -56,8 +64,29 @@ def evaluate(
     return rank_equations(design, ranking, beta, z, scored), scored
 
 
+def examine(
+    beta: Array,
+    design: ResidualModel,
+    ranking: Ranking,
+    warm: WarmStart,
+    factored: Dense | Kronecker | None,
+) -> Iterate:
+    """The point at β. `ma_radius` is left at zero."""
+    xp, free, (equations, scored) = design.xp, design.free, evaluate(beta, design, ranking, warm)
+    nothing = xp.zeros((0, 0), beta.dtype)
+    sums = equations.add_up() if factored is None else Sums(equations.value, nothing, nothing)
+    sums = sums._replace(value=xp.where(free, sums.value, 0))
+    if factored is None:
+        size, newton = ((inverse_root(pin(sums.variance, free)) @ sums.value) ** 2).sum(), beta
+    else:
+        # Instruments that are built from ranks change with β, and in levels they change much.
+        here = factored if ranking.centring is not None else factor(design, equations)
+        size, newton = here.size(sums.value), here.step(sums.value)
+    return Iterate(beta, sums, sums.slope, newton, size, xp.zeros_like(size), scored)
+
+
 def search(
-    design: Design,
+    design: ResidualModel,
     ranking: Ranking,
     start: Array,
     warm: WarmStart,
@@ -66,27 +95,16 @@ def search(
 ) -> Search:
     """At most `ranks.steps` trials, each kept only if it lowers Q."""
     xp = design.xp
-    free, (target, acceptable) = design.free, _tolerances(design, ranks)
+    target, acceptable = _tolerances(design, ranks)
     square = xp.zeros(2 * start.shape if factored is None else (0, 0), start.dtype)
 
     def advance(now: Search) -> Search:
         old = now.best
-        radius = spectral_radius(-design.model(now.candidate).ma)
+        radius = design.ma_radius(now.candidate)
         # Solvers return at once on NaN, so a finished lane of a batch costs no coupling.
         beta = xp.where(now.done | (radius > MAX_MA_RADIUS), xp.nan, now.candidate)
-        equations, scored = evaluate(beta, design, ranking, old.scored.warm)
-        sums = equations.add_up() if factored is None else Sums(equations.value, square, square)
-        sums = sums._replace(value=xp.where(free, sums.value, 0))
-        if factored is None:
-            size, newton = ((inverse_root(pin(sums.variance, free)) @ sums.value) ** 2).sum(), beta
-        else:
-            # Instruments that are built from ranks change with β, and in levels they change much.
-            here = factored if ranking.centring is not None else factor(design, equations)
-            size, newton = here.size(sums.value), here.step(sums.value)
-        trial, accepted = (
-            Iterate(beta, sums, sums.slope, newton, size, radius, scored),
-            size < old.size,
-        )
+        trial = examine(beta, design, ranking, old.scored.warm, factored)._replace(ma_radius=radius)
+        accepted = trial.size < old.size
         best = xp.either(accepted, trial, old)
         if ranks.solver._smooth:
             best = best._replace(newton_slope=_secant_update(old, trial, best))
@@ -95,17 +113,20 @@ def search(
         stalled = caution >= xp.where(near, _POLISHING_HALVINGS, _MAX_HALVINGS)
         solved = (best.size <= target) | near & (stalled | (now.step >= _AMPLE_STEPS))
         done = (best.size <= target) | stalled | ~xp.isfinite(best.size) | (now.step >= ranks.steps)
-        move = _step(design, best, caution) if factored is None else best.newton_step / 2**caution
-        return Search(best, best.beta + move, caution, now.step + 1, solved, done)
+        candidate = best.beta + newton_move(design, best, caution, factored is not None)
+        kept = now.kept + (accepted & (now.step > 0))
+        cautions = xp.where(np.arange(len(now.cautions)) == kept, caution, now.cautions)
+        return Search(best, candidate, caution, now.step + 1, solved, done, kept, cautions)
 
     worst, blank, no = xp.array(xp.inf, start.dtype), xp.zeros_like(design.y), xp.array(False)
     sums, scored = Sums(start, square, square), Scored(blank, blank, warm)
     nothing = Iterate(start, sums, square, start, worst, worst, scored)
-    first = Search(nothing, start, xp.zeros((), start.dtype), xp.int32(0), no, no)
+    none, cautions = xp.int32(0), xp.zeros(MAX_EXACT_STEPS, start.dtype)
+    first = Search(nothing, start, cautions[0], none, no, no, none, cautions)
     return xp.while_loop(lambda now: ~now.done, advance, first)
 
 
-def _tolerances(design: Design, ranks: Ranks) -> tuple[Array | float, Array | float]:
+def _tolerances(design: ResidualModel, ranks: Ranks) -> tuple[Array | float, Array | float]:
     """The Q at which the search stops, and the largest that counts as a root once it stalls.
 
     At the true β, Q averages the number of parameters. A smooth root is made sharp enough to
@@ -122,12 +143,14 @@ def _tolerances(design: Design, ranks: Ranks) -> tuple[Array | float, Array | fl
     return _STEP_FUNCTION_TOLERANCE * count, acceptable
 
 
-def _step(design: Design, at: Iterate, caution: Array) -> Array:
+def newton_move(design: ResidualModel, at: Iterate, caution: Array, factored: bool) -> Array:
     """Υ⁻¹Δ, halved `caution` times, and held back along directions that the data barely fix.
 
     Halving alone would crawl where AR and MA factors nearly cancel: the step along that ridge
     is huge, and shrinking it shrinks the useful part too.
     """
+    if factored:
+        return at.newton_step / 2**caution
     xp = design.xp
     standardise = inverse_root(pin(at.equations.variance, design.free))
     slope = standardise @ pin(at.newton_slope, design.free)

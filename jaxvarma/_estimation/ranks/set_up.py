@@ -19,7 +19,7 @@ from jaxvarma._transport.solver import Solver
 from jaxvarma._transport.subset import among
 
 _PAPER_STEPS = 5
-_MAX_EXACT_STEPS = 30
+MAX_EXACT_STEPS = 30
 _MAX_SMOOTH_STEPS = 200
 
 
@@ -48,6 +48,16 @@ class Ranks:
     paper: tuple[int, int] | None = dataclasses.field(metadata={"static": True})
     cautious: bool = dataclasses.field(metadata={"static": True})
 
+    @property
+    def learned(self) -> bool:
+        """Whether the scores are learned from the residuals."""
+        return self.shifts is None and self.paper is None
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether the estimate has a derivative."""
+        return self.solver._smooth or self.learned
+
 
 def set_up_ranks(
     sample: Sample,
@@ -61,15 +71,34 @@ def set_up_ranks(
 ) -> Ranks:
     """Check the options of `r_estimate`. Named scores are tabulated in NumPy."""
     _check_recipe(recipe, sample, truncation)
-    live, d, dtype, paper = sample.live, sample.x.shape[1], sample.x.dtype, recipe == "paper"
+    live, d, dtype = sample.live, sample.x.shape[1], sample.x.dtype
+    options = score, solver, grid, iterations, recipe == "paper", truncation, key
+    return ranks_for(live, d, dtype, *options, masked=sample.rows.live is not None)
+
+
+def ranks_for(
+    live: np.ndarray,
+    d: int,
+    dtype: Any,
+    score: ScoreLike,
+    solver: Solver,
+    grid: Grid | None = None,
+    iterations: int | None = None,
+    paper: bool = False,
+    truncation: int | None = None,
+    key: jax.Array | None = None,
+    *,
+    masked: bool = False,
+) -> Ranks:
+    """For the residuals of any model. With `masked`, which of them are live is data."""
     n = int(live.sum())
     grid = checked_grid(grid, solver, n, d)
     adaptive = not paper and isinstance(score, str) and score in ("adaptive", "auto")
     table = cell_table(grid) if adaptive else score_table(score, grid, whitened=not paper)
     shifts = None if adaptive or paper else draw_shifts(key, n, d, dtype)
-    usual = _PAPER_STEPS if paper else _MAX_SMOOTH_STEPS if solver._smooth else _MAX_EXACT_STEPS
+    usual = _PAPER_STEPS if paper else _MAX_SMOOTH_STEPS if solver._smooth else MAX_EXACT_STEPS
     steps = usual if iterations is None else as_count(iterations, "iterations")
-    if sample.rows.live is not None:
+    if masked or not live.all():
         grid, solver, table = among(live, grid, solver, table)
         if adaptive:  # Empty cells keep the shape the same for any number of live rows.
             table = namespace(table).pad(

@@ -1,0 +1,1 @@
+"""The R-estimator of any model that has differentiable residuals."""
