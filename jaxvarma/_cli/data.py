@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from jaxvarma._cli import values
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
     from jaxvarma._data.observations import Observations
@@ -110,16 +109,16 @@ def read_beside(arguments: argparse.Namespace, path: str, columns: Any) -> "pd.D
 
 def read_future(
     arguments: argparse.Namespace, data: "Observations", steps: int
-) -> "np.ndarray | None":
+) -> "pd.DataFrame | None":
     """The user's regressors in the next periods, from --future."""
-    from jaxvarma._data.calendar import future_index
-    from jaxvarma._data.tables import dates_of, future_rows
+    from jaxvarma._data.calendar import dates_of
 
     if not arguments.future:
         return None
     frame = read_beside(arguments, arguments.future, data.given_exog_names)
     frame = frame.iloc[:steps] if dates_of(frame.index) is None else frame
-    return future_rows(frame, data.given_exog_names, future_index(data.index, steps), data.index)
+    data.future_regressors(frame, data.future_index(steps, frame))  # Refuses before any fit.
+    return frame
 
 
 def read_quietly(*paths: str, **options: Any) -> "pd.DataFrame":

@@ -12,6 +12,7 @@ from jaxvarma._base.limits import check_rows
 FIRST_YEAR, LAST_YEAR = 1500, 2200  # Other numbers are not taken for years.
 # Markets close for up to two weeks around the lunar new year.
 _LONGEST_CLOSURE_DAYS = 15
+_EASTER_DAYS = 5  # From Thursday to Tuesday.
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 KEEP_GAPS = "leave out the rows that need it with --missing drop (missing='drop')"
 _NAMES = {
@@ -56,10 +57,6 @@ class Calendar:
             return _count(dates, "D")
         return dates.as_unit("us").asi8
 
-    def periods(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Like `ticks`, but equal throughout a quarter or a year, for matching two sources."""
-        return self.ticks(dates) // (self.step if self.unit == "month" else 1)
-
 
 def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
     """The calendar that most of the dates follow, so that a few faults do not hide it."""
@@ -68,14 +65,14 @@ def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
     if len(dates) < 2:
         return Calendar(None)
     days = np.diff(_count(dates, "D"))
-    step, share = _commonest(np.diff(dates.as_unit("us").asi8))
+    step, share = commonest(np.diff(dates.as_unit("us").asi8))
     if np.mean(days == 0) > 0.1 or (share > 0.9 and step % 86_400_000_000):
         return Calendar("microsecond", step) if share > 0.6 else Calendar(None)
 
-    step, share = _commonest(days)
+    step, share = commonest(days)
     if step % 7 == 0 and share > 0.8 and (len(days) > 2 or step < 28):
         return Calendar("week", step // 7)
-    months, _ = _commonest(np.diff(_count(dates, "M")))
+    months, _ = commonest(np.diff(_count(dates, "M")))
     if months and np.mean(np.abs(days - 30.44 * months) < 6) > 0.6:
         return Calendar("month", months)
     if share <= 0.6 and not (step == 1 and share >= 0.5):
@@ -187,15 +184,34 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
         if calendar.unit is not None:
             return _continue(index, calendar, index[-1], steps).rename(index.name)
     elif isinstance(index, pd.PeriodIndex) and len(index):
-        step = _commonest(np.diff(index.asi8))[0] if len(index) > 1 else 1
+        step = commonest(np.diff(index.asi8))[0] if len(index) > 1 else 1
         ordinals = index.asi8[-1] + step * ahead
         return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)
     elif pd.api.types.is_integer_dtype(index.dtype) and len(index) > 1 and not index.hasnans:
         labels = index.to_numpy(np.int64)
-        step, share = _commonest(np.diff(labels))
+        step, share = commonest(np.diff(labels))
         if step > 0 and share == 1:
             return pd.Index(labels[-1] + step * ahead, name=index.name)
     return pd.RangeIndex(1, steps + 1, name="step")
+
+
+def without_closed_days(index: pd.Index, steps: int, open_days: pd.DatetimeIndex) -> pd.Index:
+    """`future_index`, but trading days and sessions skip the holidays that `open_days` show."""
+    usual, dates = future_index(index, steps), dates_of(index)
+    if dates is None or not has_dates(usual):
+        return usual
+    calendar, days = find_calendar(dates), _count(dates, "D")
+    if calendar.unit != "trading day" and not _has_sessions(dates, calendar):
+        return usual
+    rows_a_day = np.unique(days, return_counts=True)[1].max()
+    ahead = future_index(index, 2 * steps + _LONGEST_CLOSURE_DAYS * rows_a_day)
+    days_ahead = _count(dates_of(ahead), "D")
+    kept = np.flatnonzero(np.isin(days_ahead, _count(open_days, "D")))[:steps]
+    # A longer closure than Easter, or than any so far, is more likely a lack of rows.
+    longest = np.clip(np.diff(days).max(), _EASTER_DAYS, _LONGEST_CLOSURE_DAYS)
+    if len(kept) < steps or np.diff(days_ahead[kept], prepend=days[-1]).max() > longest:
+        return usual
+    return usual if kept[-1] < steps else ahead[kept]
 
 
 def has_dates(index: pd.Index) -> bool:
@@ -231,7 +247,7 @@ def _count(dates: pd.DatetimeIndex, unit: str) -> np.ndarray:
     return dates.tz_localize(None).to_numpy().astype(f"datetime64[{unit}]").astype(np.int64)
 
 
-def _commonest(values: np.ndarray) -> tuple[int, float]:
+def commonest(values: np.ndarray) -> tuple[int, float]:
     """The commonest value (the least, in a tie) and its share."""
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()]), counts.max() / len(values)
@@ -311,7 +327,7 @@ def _continue(
         if calendar.unit == "month":
             days = _stamp_months(dates, day.astype("datetime64[M]") + ahead * _MONTH)
         elif calendar.unit == "week":
-            usual, _ = _commonest(dates.day_of_week.to_numpy())
+            usual, _ = commonest(dates.day_of_week.to_numpy())
             days = day + ((usual - local.day_of_week + 3) % 7 - 3 + 7 * ahead) * _DAY
         elif calendar.unit == "trading day":
             days = np.busday_offset(day, ahead, "backward", _open_weekdays(dates))
@@ -339,4 +355,4 @@ def _stamp_months(dates: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
             return np.busday_offset(last, 0, "backward")
         if np.median(day) <= 4:
             return np.busday_offset(first, 0, "forward")
-    return np.minimum(first + (_commonest(day)[0] - 1) * _DAY, last)
+    return np.minimum(first + (commonest(day)[0] - 1) * _DAY, last)

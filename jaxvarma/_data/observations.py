@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.arguments import check_choice
-from jaxvarma._data.calendar import date_text
+from jaxvarma._data.calendar import date_text, dates_of
 from jaxvarma._data.degeneracy import check_independence, check_variation
 from jaxvarma._data.exclusion import Span, choose_spans, rows_in
+from jaxvarma._data.matching import check_same_frequency, rows_between
+from jaxvarma._data.periods import Dating, lead
 from jaxvarma._data.reading.foreign import to_pandas
-from jaxvarma._data.tables import as_numbers, future_rows, line_up, place
-from jaxvarma._data.terms import Terms, choose_terms, rows_between
+from jaxvarma._data.tables import as_numbers, future_labels, future_rows, line_up, place
+from jaxvarma._data.terms import Terms, choose_terms
 from jaxvarma._data.transforms import Transforms, choose_transforms
 
 # The keywords of `fit` that `observe` takes, after `data` and `exog`.
@@ -30,6 +32,16 @@ class Form:
     terms: Terms = dataclasses.field(default_factory=Terms)
     exclude: tuple[Span, ...] = ()
     missing: str = "raise"
+
+    def restamped(self, old: pd.Index, new: pd.Index) -> "Form":
+        """The same seasons and exclusions, for rows that may be dated on other days."""
+        by_date = isinstance(self.terms.cycle, str)
+        if not (by_date or self.exclude) or dates_of(old) is None or dates_of(new) is None:
+            return self
+        offset = lead(old, new)
+        terms = dataclasses.replace(self.terms, lead=self.terms.lead + sum(offset.kwds.values()))
+        exclude = tuple(span.earlier(offset) for span in self.exclude)
+        return dataclasses.replace(self, terms=terms if by_date else self.terms, exclude=exclude)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -139,6 +151,10 @@ class Observations:
         """Responses of `x`, shape (horizons, d, ...), as those of each level or its logarithm."""
         return self.form.transforms.cumulated(responses)
 
+    def future_index(self, steps: int, exog: Any = None) -> pd.Index:
+        """The labels of the next rows. Dated future regressors show which days are holidays."""
+        return future_labels(self.index, steps, exog, self.given_exog_names)
+
     def future_regressors(self, exog: Any, index: pd.Index) -> np.ndarray:
         """The continuation of `u` over the next periods, `index`, from the user's `exog`."""
         terms = self.form.terms.columns(index, self.first + len(self.levels), self.lost)
@@ -160,8 +176,14 @@ class Observations:
         frame, regressors, notes = line_up(data, exog, tidy=False, gaps=self.form.missing == "drop")
         frame = _in_order(frame, self.names, "y", "series")
         regressors = _in_order(regressors, own, "x", "regressors (exog=)")
+        check_same_frequency(frame.index, self.index)
+        if getattr(frame.index, "tz", None) and getattr(self.index, "tz", None):
+            # Seasons and exclusions follow the clock of the rows fitted.
+            stamps = Dating(frame.index).in_zone_of(Dating(self.index)).stamps
+            frame, regressors = frame.set_axis(stamps), regressors.set_axis(stamps)
         shift = self._shift_to(frame) if self.form.terms.counts_rows else 0
-        return _assemble(frame, regressors, self.form, self.first + shift, notes)
+        form = self.form.restamped(self.index, frame.index)
+        return _assemble(frame, regressors, form, self.first + shift, notes)
 
     def check_columns(self, intercept: bool) -> None:
         """Refuse constant and collinear columns."""

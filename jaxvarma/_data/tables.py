@@ -3,17 +3,34 @@
 import numbers
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxvarma._base.limits import check_rows, check_series
-from jaxvarma._data.calendar import KEEP_GAPS, date_text, dates_of, has_dates, without_holes
-from jaxvarma._data.matching import on_dates
+from jaxvarma._data.calendar import (
+    KEEP_GAPS,
+    commonest,
+    date_text,
+    dates_of,
+    future_index,
+    has_dates,
+    without_closed_days,
+    without_holes,
+)
+from jaxvarma._data.matching import on_rows, share_labels
 from jaxvarma._data.reading.foreign import to_pandas
-from jaxvarma._data.reading.frames import REVERSED, index_frame, index_regressors, without_code_row
+from jaxvarma._data.reading.frames import (
+    REVERSED,
+    index_frame,
+    index_regressors,
+    refuse_pasted_tables,
+    without_code_row,
+)
+
+ADDED = "Added empty rows for absent dates: "
 
 
 def line_up(
@@ -28,19 +45,23 @@ def line_up(
     _check_size(*frame.shape)
     own = _named_columns(exog, frame)
     regressors = None if exog is None else frame[own] if own else as_frame(exog, "exog", "x")
+    labelled = isinstance(data, pd.DataFrame | pd.Series) and not tidy
+    if labelled:
+        refuse_pasted_tables(frame)
+    labels = frame.index if isinstance(exog, pd.DataFrame | pd.Series) else None
     frame, notes = frame.drop(columns=own) if own else frame, list[str]()
-    if isinstance(data, pd.DataFrame | pd.Series) and not tidy:
+    if labelled:
         frame, notes = index_frame(frame, gaps=gaps)
     if not frame.shape[1]:
         raise ValueError(" ".join(["The data have no series left to fit.", *notes]))
-    index = _filled(frame.index) if gaps else frame.index
+    index = _filled(frame.index, gaps)
     if regressors is None:
         regressors = pd.DataFrame(np.empty((len(index), 0)), index)
     else:
-        regressors = _matched(regressors, frame, index, notes, own=bool(own), gaps=gaps)
+        regressors = _matched(regressors, frame, index, labels, notes, own=bool(own), gaps=gaps)
         _refuse_twins((*frame.columns, *regressors.columns))
     if len(index) > len(frame):
-        notes.append(f"Added empty rows for absent dates: {len(index) - len(frame):,}.")
+        notes.append(f"{ADDED}{len(index) - len(frame):,}.")
         frame, regressors = frame.reindex(index), regressors.reindex(index)
     return frame, regressors, notes
 
@@ -49,12 +70,16 @@ def _matched(
     regressors: pd.DataFrame,
     frame: pd.DataFrame,
     index: pd.Index,
+    labels: pd.Index | None,
     notes: list[str],
     *,
     own: bool,
     gaps: bool,
 ) -> pd.DataFrame:
-    """The regressors for `index`, or for the rows of `frame`, which may be their `own` table."""
+    """The regressors for `index`, or for the rows of `frame`, which may be their `own` table.
+
+    `labels` are those that the data came with, if the regressors can have such labels too.
+    """
     check_series(regressors.shape[1], "exog")
     dated, given = dates_of(frame.index) is not None, regressors.columns
     if own:
@@ -66,8 +91,28 @@ def _matched(
             f"Took {name!r} for the dates of exog." for name in given.drop(regressors.columns)
         ]
     if dated and dates_of(regressors.index) is not None:
-        return on_dates(regressors, index, gaps=gaps)
+        return on_rows(regressors, index, "exog", "most" if gaps else "all", notes=notes)
+    if labels is not None and share_labels(regressors.index, labels):
+        regressors = on_rows(regressors, labels, "exog", "most" if gaps else "all")
     return _by_position(regressors, frame, REVERSED in notes)
+
+
+def labelled_frame(table: Any, argument: str, names: Sequence[str] = ()) -> pd.DataFrame:
+    """Any table with its dates, if it has some, in its index. The columns `names` are no dates."""
+    return index_regressors(as_frame(table, argument, "x"), names)
+
+
+def future_labels(past: pd.Index, steps: int, exog: Any, names: Sequence[str]) -> pd.Index:
+    """The labels of the next rows, without the holidays that dated regressors leave out."""
+    if exog is not None and names:
+        dates = dates_of(labelled_frame(exog, "exog", names).index)
+        if dates is not None:
+            zone = getattr(past, "tz", None)
+            same_instants = zone and dates.tz and (dates != dates.normalize()).any()
+            return without_closed_days(
+                past, steps, dates.tz_convert(zone) if same_instants else dates
+            )
+    return future_index(past, steps)
 
 
 def future_rows(
@@ -83,14 +128,20 @@ def future_rows(
     if exog is None:
         raise ValueError(f"A forecast needs {wanted}: pass them as exog= (--future).")
     exog = to_pandas(exog)
-    frame = index_regressors(as_frame(exog, "exog", "x"), names)
+    frame = labelled_frame(exog, "exog", names)
     if set(names) <= set(frame.columns):
         frame = frame[names]
     elif isinstance(exog, pd.DataFrame):
         raise ValueError(f"exog has the columns {', '.join(frame.columns)}, not {wanted}.")
     if dates_of(frame.index) is not None:
         dated = dates_of(index) is not None
-        frame = on_dates(frame, index, past=past) if dated else frame.sort_index()
+        frame = on_rows(frame, index, "exog", past=past) if dated else frame.sort_index()
+    elif (
+        isinstance(exog, pd.DataFrame | pd.Series)
+        and index.name != "step"
+        and share_labels(frame.index, index)
+    ):
+        frame = on_rows(frame, index, "exog")
     if frame.shape != (steps, len(names)):
         raise ValueError(f"exog must hold {wanted}: shape {steps, len(names)}, not {frame.shape}.")
     return as_numbers(frame, "The future exogenous regressors")
@@ -108,7 +159,7 @@ def as_frame(table: Any, argument: str, prefix: str) -> pd.DataFrame:
     labels = table.columns.tolist()
     if labels == list(range(len(labels))):
         return table.set_axis([f"{prefix}{j + 1}" for j in range(table.shape[1])], axis=1)
-    names = tuple(map(str, labels))
+    names = tuple(map(_name_of, labels))
     _refuse_twins(names)
     return table.copy(deep=False) if list(names) == labels else table.set_axis(names, axis=1)
 
@@ -147,13 +198,27 @@ def as_numbers(frame: pd.DataFrame, subject: str, gaps: bool = False) -> np.ndar
 def series_position(series: object, names: Sequence[str]) -> int:
     """Where a series is, given its name or, unless the names are numbers, its position from 0."""
     is_whole = isinstance(series, numbers.Integral) and not isinstance(series, bool)
-    if (is_whole or isinstance(series, str)) and str(series) in names:
-        return names.index(str(series))
+    if _name_of(series) in names:
+        return names.index(_name_of(series))
     numbered = any(name.lstrip("-").isdecimal() for name in names)
     if is_whole and not numbered and series in range(len(names)):
         return int(str(series))
     position = "" if numbered else f", or a position from 0 to {len(names) - 1}"
     raise ValueError(f"There is no series {series!r}. Use one of {', '.join(names)}{position}.")
+
+
+def series_positions(selection: object, names: Sequence[str]) -> list[int]:
+    """Those of one series or of several. A tuple is one series if it is the label of a column."""
+    is_one = isinstance(selection, str) or _name_of(selection) in names
+    if isinstance(selection, Iterable) and not is_one:
+        return [series_position(item, names) for item in selection]
+    return [series_position(selection, names)]
+
+
+def _name_of(label: object) -> str:
+    if isinstance(label, tuple):
+        label = tuple(part.item() if isinstance(part, np.generic) else part for part in label)
+    return str(label)
 
 
 def _by_position(regressors: pd.DataFrame, frame: pd.DataFrame, reverse: bool) -> pd.DataFrame:
@@ -175,11 +240,33 @@ def _by_position(regressors: pd.DataFrame, frame: pd.DataFrame, reverse: bool) -
     return regressors.set_axis(index)
 
 
-def _filled(index: pd.Index) -> pd.Index:
-    """The labels, with those that their calendar lacks."""
-    if has_dates(index) or (dates := dates_of(index)) is None:
-        return without_holes(index)
+def _filled(index: pd.Index, gaps: bool) -> pd.Index:
+    """The labels, with those that their calendar or count lacks if there may be `gaps`."""
+    if (dates := dates_of(index)) is None:
+        return _counted_on(index, gaps)
+    if not gaps or has_dates(index):
+        return without_holes(index) if gaps else index
     return without_holes(dates).year.astype(np.int64).rename(index.name)
+
+
+def _counted_on(index: pd.Index, gaps: bool) -> pd.Index:
+    """Row numbers that skip some, as dropna leaves them, show where rows are absent."""
+    if isinstance(index, pd.RangeIndex) or index.dtype.kind not in "iu" or index.hasnans:
+        return index
+    labels = index.to_numpy(np.int64)
+    steps = np.diff(labels)
+    step, share = commonest(steps) if len(steps) else (0, 0)
+    if not step or not 0.5 < share < 1 or (steps % step).any() or (steps // step < 1).any():
+        return index
+    if not gaps:
+        row = int(np.argmax(steps != step))
+        raise ValueError(
+            f"The row numbers skip from {labels[row]} to {labels[row + 1]}, so rows are missing. "
+            f"Fill the gap, {KEEP_GAPS}, or join the rows with data.reset_index(drop=True)."
+        )
+    filled = pd.RangeIndex(labels[0], labels[-1] + step, step, name=index.name)
+    check_rows(len(filled), "The table, with its holes filled,")
+    return filled
 
 
 def _as_matrix(table: Any, argument: str) -> np.ndarray:
@@ -213,15 +300,22 @@ def _check_size(rows: int, columns: int) -> None:
 
 def _named_columns(exog: Any, frame: pd.DataFrame) -> list[str]:
     """The columns of the data that `exog` names, if it is a name or a list of them."""
-    names = [exog] if isinstance(exog, str) else exog
-    if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+    if isinstance(exog, str) or (isinstance(exog, tuple) and _name_of(exog) in frame.columns):
+        exog = [exog]
+    if not (isinstance(exog, list | tuple) and all(map(_is_label, exog))):
         return []
+    names = [_name_of(label) for label in exog]
     for name in names:
         if name not in frame.columns:
             raise ValueError(
                 f"--exog (exog=) names {name!r}, which is none of: {', '.join(frame.columns)}."
             )
-    return list(names)
+    return names
+
+
+def _is_label(item: object) -> bool:
+    """Text, or a tuple with text in it; a tuple of numbers is a row of regressors."""
+    return any(isinstance(part, str) for part in (item if isinstance(item, tuple) else [item]))
 
 
 def _refuse_twins(names: tuple[str, ...]) -> None:

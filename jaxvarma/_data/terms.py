@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.arguments import check_count
-from jaxvarma._data.calendar import find_calendar
-from jaxvarma._data.tables import dates_of
+from jaxvarma._data.calendar import Calendar, dates_of, find_calendar
+from jaxvarma._data.periods import Dating
 
 MAX_SEASONS = 366
 # For each frequency, the length of its cycle and the season of a date in it, from 1.
@@ -21,6 +21,11 @@ CYCLES: dict[str, tuple[int, Any]] = {
     "trading days": (5, lambda dates: dates.day_of_week + 1),
     "hourly": (24, lambda dates: dates.hour + 1),
 }
+# These follow the clock only where a count of rows would slip.
+SEASONS_BY_DATE = CYCLES | {
+    f"every {step} min": (1440 // step, lambda t, step=step: (60 * t.hour + t.minute) // step + 1)
+    for step in (5, 10, 15, 20, 30, 120, 180, 240, 360, 480, 720)
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,12 +34,14 @@ class Terms:
 
     Attributes:
         seasons: Those that have a dummy, numbered from 1.
-        cycle: A key of `CYCLES` if the dates give the season, or the number of rows in a cycle.
+        cycle: A key of `SEASONS_BY_DATE`, or the number of rows in a cycle.
+        lead: The months, or for weekly rows the days, from a row's date to that of its season.
     """
 
     trend: bool = False
     seasons: tuple[int, ...] = ()
     cycle: str | int = 1
+    lead: int = 0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,7 +64,10 @@ class Terms:
         elif (dates := dates_of(index)) is None:
             raise ValueError("This model takes its seasons from the dates: give rows with dates.")
         else:
-            season = np.asarray(CYCLES[self.cycle][1](dates))
+            if self.lead:
+                unit = "days" if self.cycle == "weekly" else "months"
+                dates = dates.tz_localize(None) + pd.DateOffset(**{unit: self.lead})
+            season = np.asarray(SEASONS_BY_DATE[self.cycle][1](dates))
         trend = (rows - lost + 1.0)[:, None]
         return np.hstack([trend[:, : self.trend], season[:, None] == np.array(self.seasons)])
 
@@ -74,15 +84,22 @@ def choose_terms(index: pd.Index, trend: Any, seasonal: Any, intercept: bool) ->
         return Terms(bool(trend))
     period = None if flag else check_count(seasonal, "seasonal", 2, MAX_SEASONS)
     frequency = frequency_of(index)
-    if frequency in CYCLES and period in (None, CYCLES[frequency][0]):
-        found, counts = np.unique(CYCLES[frequency][1](dates_of(index)), return_counts=True)
-        if frequency in ("trading days", "hourly"):  # A rare opening is no season.
-            found = found[counts > counts.max() / 4]
-        elif len(found) < CYCLES[frequency][0]:
+    if frequency in SEASONS_BY_DATE:
+        length, season_of = SEASONS_BY_DATE[frequency]
+        seasons = np.asarray(season_of(dates_of(index)))
+        found, counts = np.unique(seasons, return_counts=True)
+        closes = frequency in ("trading days", "hourly") or frequency not in CYCLES
+        found = found[counts > closes * counts.max() / 4]  # A rare opening is no season.
+        if frequency in CYCLES:
+            by_date = period in (None, length) or (closes and period == len(found))
+        else:
+            by_date = period == len(found) and (seasons[period:] != seasons[: -len(found)]).any()
+        if by_date and not closes and len(found) < length:
             raise ValueError(
                 "The data do not cover every season. Leave out --seasonal (seasonal=)."
             )
-        return Terms(bool(trend), tuple(found[intercept:].tolist()), frequency)
+        if by_date:
+            return Terms(bool(trend), tuple(found[intercept:].tolist()), frequency, _to_end(index))
     if period is None:
         cause = f"These dates ({frequency}) have no seasons" if frequency else "There are no dates"
         raise ValueError(
@@ -97,20 +114,12 @@ def frequency_of(index: pd.Index) -> str:
     return "" if dates is None else find_calendar(dates).name
 
 
-def rows_between(old: pd.Index, new: pd.Index) -> int | None:
-    """How many rows after the first of `old` the first of `new` comes, if the labels tell."""
-    dates, later = dates_of(old), dates_of(new)
-    if dates is not None and later is not None:
-        calendar = find_calendar(dates)
-        ticks, next_ticks = calendar.periods(dates), calendar.periods(later)
-    elif dates is None and later is None and old.dtype.kind in "iu" and new.dtype.kind in "iu":
-        ticks, next_ticks = old.to_numpy(np.int64), new.to_numpy(np.int64)
-    else:
-        return None
-    shared, here, there = np.intersect1d(ticks, next_ticks, return_indices=True)
-    if len(shared):
-        return int(here[0] - there[0])
-    steps = np.unique(np.diff(ticks))
-    if len(steps) != 1 or steps[0] <= 0 or (next_ticks[0] - ticks[0]) % steps[0]:
-        return None
-    return int((next_ticks[0] - ticks[0]) // steps[0])
+def _to_end(index: pd.Index) -> int:
+    """The lead that dates a period by its last day or month, as pandas does."""
+    if not isinstance(index, pd.PeriodIndex) or (periods := Dating.of(index).declared) is None:
+        return 0
+    if periods.calendar != find_calendar(index.to_timestamp()):
+        return 0
+    if periods.calendar == Calendar("week"):
+        return 6
+    return periods.calendar.step - 1 if periods.calendar.unit == "month" else 0

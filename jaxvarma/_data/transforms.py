@@ -155,7 +155,8 @@ def _by_series(
         value = value.tolist()
     if not isinstance(value, Iterable):
         return dict.fromkeys(names, check(value))
-    named = [value] if isinstance(value, str) else value
+    is_one = isinstance(value, str) or (isinstance(value, tuple) and str(value) in names)
+    named = [value] if is_one else value
     pairs = list(value.items() if hasattr(value, "items") else ((name, 1) for name in named))
     for name, _ in pairs:
         if str(name) not in names:

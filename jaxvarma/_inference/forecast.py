@@ -7,7 +7,6 @@ import pandas as pd
 
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.limits import MAX_STEPS
-from jaxvarma._data.calendar import future_index
 from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.instruments import in_each_equation
 from jaxvarma._fitting.fitted import Fitted, covariance_root
@@ -70,7 +69,7 @@ def simulate_forecast(
     """The future periods, and `simulate_paths` over them."""
     d = len(fit.sigma)
     steps = check_steps(steps, d, len(fit.cov))
-    index = future_index(fit.data.index, steps)
+    index = fit.data.future_index(steps, exog)
     dice = Dice(seed, min(_MOST_PATHS, _MOST_SIMULATED_VALUES // (steps * d)))
     return index, *simulate_paths(fit, fit.data.future_regressors(exog, index), dice)
 

@@ -13,10 +13,12 @@ from jaxvarma._data.reading.spellings import spell
 _NAMES = {
     role: re.compile(pattern, re.IGNORECASE)
     for role, pattern in {
-        "date": r"(.*[ _.])?(dates?|datum|fecha)|datetime|timestamp|time[ _]period|yyyymm(dd)?",
-        "year": r"years?|yr|yyyy|jahr|année|año",
+        "date": r"(.*[ _.])?(dates?|datum|fecha)|sasdate|datetime|timestamp|time[ _]period"
+        r"|yyyymm(dd)?",
+        "year": r"(iso|epi|mmwr|fiscal)?[ _]?years?|yr|yyyy|jahr|année|año",
         "month": r"months?|mon|mo|mm|monat|mois|mes",
         "quarter": r"quarters?|qtr|quartal|trimestre",
+        "week": r"(iso|epi|mmwr)?[ _]?(weeks?|wk)([ _]?(no|num|number))?|kw|woche|semaine|semana",
         "day": r"day|dd|tag|jour|día",
         "hour": r"hours?|hr|hh|hhmm|time|stunde|uhrzeit|heure|hora",
         "minute": r"minutes?|min|minuto",

@@ -21,8 +21,10 @@ from jaxvarma._data.reading.layout.long import spread
 from jaxvarma._data.reading.numbers import (
     is_number,
 )
+from jaxvarma._data.reading.numeric_dates import counted_days
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.parsing import parse_columns
+from jaxvarma._data.reading.pasted import side_by_side
 from jaxvarma._data.reading.roles import Roles, assign_roles
 
 _FEWEST_ROWS = 10  # A cover sheet may have a few numbers too.
@@ -40,6 +42,7 @@ class File:
         doubts: By position of the column, the message that asks for an unknown decimal mark.
         notes: What was read, in sentences.
         unit: What `lines` count.
+        beside: Further tables on the same lines, each with its own dates.
     """
 
     path: str
@@ -49,6 +52,7 @@ class File:
     doubts: dict[int, str]
     notes: list[str]
     unit: str = "line"
+    beside: list["File"] = dataclasses.field(default_factory=list)
 
     def place(self, row: int, column: Column | None = None) -> str:
         """A row, or a column's cell in it, as a message names it."""
@@ -190,6 +194,8 @@ def _from_table(
         return f"{path}, {unit} {table.lines[row]}"
 
     columns, doubts, marks = parse_columns(table, separator, options)
+    (columns, *beside) = [columns] if options.date_column == "none" else side_by_side(columns)
+    options = dataclasses.replace(options, date_column=None) if beside else options
     roles = assign_roles(columns, place, options, dated=False)
     dated_by = " and ".join(column.label for column in roles.dated_by)
     form += ", decimal commas" * ("," in marks)
@@ -203,6 +209,12 @@ def _from_table(
     }
     for note in table.notes:
         file.note(note)
+    if roles.dates is not None and (count := counted_days(roles.dated_by[0], roles.dates)):
+        file.note(count)
+    for own in beside:
+        file.note(f"joined the series after {own[0].label} on those dates")
+        own_roles = assign_roles(own, place, options, dated=False)
+        file.beside.append(File(path, table.lines, own, own_roles, file.doubts, [], unit))
     if long := spread(columns, roles, table.lines, place):
         file.columns, file.roles, file.lines, note = long
         file.note(note)

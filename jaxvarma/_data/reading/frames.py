@@ -9,7 +9,9 @@ from jaxvarma._data.calendar import check_dates, date_text, dates_of, has_dates,
 from jaxvarma._data.reading.columns import Column, names_time
 from jaxvarma._data.reading.numbers import CODES_LABEL, transformation_codes
 from jaxvarma._data.reading.options import AmbiguityError, Options
+from jaxvarma._data.reading.pasted import may_head_a_table, side_by_side
 from jaxvarma._data.reading.roles import Roles, assign_roles, refuse_unreadable_dates
+from jaxvarma._data.reading.spellings import with_years
 
 REVERSED = "Reversed the rows, which came newest first."
 _PANEL = (
@@ -77,6 +79,20 @@ def index_regressors(frame: pd.DataFrame, kept: Collection[str] = ()) -> pd.Data
     refuse_unreadable_dates(roles, np.arange(len(frame)), lambda row: f"exog, row {row + 1}")
     index = _relabelled(others, roles, []).index
     return frame.drop(columns=[column.name for column in taken]).set_axis(index)
+
+
+def refuse_pasted_tables(frame: pd.DataFrame) -> None:
+    """Refuse series that each follow their own column of dates."""
+    if not any(map(may_head_a_table, frame.columns[1:])):
+        return
+    columns = [_column(frame.iloc[:, j], j + 1) for j in range(frame.shape[1])]
+    if frame.index.nlevels == 1 and not isinstance(frame.index, pd.RangeIndex):
+        columns.insert(0, _column(frame.index.to_series(name=frame.index.name or ""), 0))
+    if len(tables := side_by_side(columns)) > 1:
+        raise ValueError(
+            f"The series after {tables[1][0].label} have dates of their own. Index each series by "
+            "its dates and join them with pd.concat(axis=1), or drop that column."
+        )
 
 
 def without_code_row(frame: pd.DataFrame) -> pd.DataFrame:
@@ -194,4 +210,4 @@ def _column(series: pd.Series, position: int) -> Column:
     try:
         return Column(name, position, cells, cells.astype(np.float64))
     except ValueError:
-        return Column(name, position, cells)
+        return Column(name, position, with_years(cells))

@@ -21,6 +21,8 @@ from jaxvarma._data.calendar import (
     with_frequency,
     without_holes,
 )
+from jaxvarma._data.matching import align
+from jaxvarma._data.periods import Dating
 from jaxvarma._data.reading.files import File, read_file
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.roles import refuse_unreadable_dates
@@ -85,6 +87,7 @@ def read(
     window = _period(start, "--from (start=)")[0], _period(end, "--to (end=)")[1]
 
     files = [read_file(os.path.expanduser(path), options) for path in paths]
+    files = [table for file in files for table in (file, *file.beside)]
     chosen = select_series(files, options.columns)
     parts = []
     for file in files:
@@ -117,7 +120,7 @@ class _Part:
     Attributes:
         values: The chosen series over all of the file's rows, shape (n, k).
         rows: The rows still kept, oldest first.
-        calendar: What `keys` count in.
+        calendar: The frequency that the files share.
         keys: For each row kept, a number that is equal for the same period in every file.
     """
 
@@ -239,7 +242,7 @@ def _put_on_one_calendar(parts: list[_Part]) -> None:
     if len(parts) == 1 and parts[0].file.dates is None:
         return
     if len(parts) == 1:
-        parts[0].keys = parts[0].calendar.periods(parts[0].dates)
+        parts[0].keys = parts[0].calendar.ticks(parts[0].dates)
         return
     calendars = [find_calendar(part.dates) for part in parts]
     if len(set(calendars)) > 1:
@@ -247,8 +250,11 @@ def _put_on_one_calendar(parts: list[_Part]) -> None:
         raise ValueError(
             f"The files differ in frequency ({'; '.join(found)}). Convert them to one frequency."
         )
-    for part in parts:
-        part.calendar, part.keys = calendars[0], calendars[0].periods(part.dates)
+    aligned = align([Dating.of(p.dates.rename(p.file.roles.dated_by[0].name)) for p in parts])
+    for part, keys, doubt in zip(parts, aligned.keys, aligned.doubts, strict=True):
+        part.calendar, part.keys = calendars[0], keys
+        if doubt:
+            part.file.note(doubt[0].lower() + doubt[1:])
 
 
 def _cut_window(part: _Part, first: pd.Timestamp | None, after: pd.Timestamp | None) -> None:
@@ -311,7 +317,12 @@ def _join(parts: list[_Part], gaps: bool) -> pd.DataFrame:
         return frames[0].reset_index(drop=True)
     _check_periods(parts, drop=not gaps or first.calendar.unit not in ("month", "week", "day"))
     dates = without_holes(first.dates) if gaps else first.dates
-    keys = first.calendar.periods(dates)
+    # The dates that were put in take the periods between those of their neighbours.
+    keys = first.keys
+    if len(dates) > len(keys):
+        known = np.flatnonzero(dates.isin(first.dates))
+        keys = np.rint(np.interp(np.arange(len(dates)), known, keys)).astype(np.int64)
+        keys[known] = first.keys
     if added := len(dates) - len(first.rows):
         first.file.note(f"added {_rows(added)} without values, for dates that the calendar lacks")
     frame = pd.concat([frame.reindex(keys) for frame in frames], axis=1)

@@ -23,6 +23,7 @@ _MISSING |= {
     "…",
     "---",
 }
+_MISSING |= {"*" * width for width in range(1, 17)}  # As Fortran fills a field.
 CODES_LABEL = re.compile(r"(transform\w*([ _]codes?)?|t[ _-]?codes?):?", re.IGNORECASE)
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _GRAMMAR = {

@@ -18,6 +18,7 @@ from jaxvarma._data.reading.numbers import (
 )
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.sentinels import declared_marks
+from jaxvarma._data.reading.spellings import with_years
 
 
 def parse_columns(
@@ -30,6 +31,7 @@ def parse_columns(
     absent = {*declared_marks(table.remarks), *options.na_values}
     words = {mark for mark in absent if not is_number(mark)}
     coded = {parse_number(mark, ".") or parse_number(mark, ",") or 0 for mark in absent - words}
+    table.cells[:, 0] = with_years(table.cells[:, 0])
     grid, met = table.cells.copy() if words else table.cells, Counter[str]()
     for word in words:
         met[repr(word)] = (found := grid == word).sum()

@@ -7,15 +7,11 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._data.calendar import check_dates, date_text, find_calendar
-from jaxvarma._data.reading.columns import Column, Place, holds_date_text, names_time, sample_of
-from jaxvarma._data.reading.numeric_dates import (
-    are_years,
-    dates_from_numbers,
-    dates_from_parts,
-    runs_one_way,
-)
+from jaxvarma._data.reading.columns import Column, Place, holds_date_text, names_time
+from jaxvarma._data.reading.date_parts import dates_from_parts, find_parts
+from jaxvarma._data.reading.numeric_dates import are_years, dates_from_numbers, runs_one_way
 from jaxvarma._data.reading.options import AmbiguityError, Options
-from jaxvarma._data.reading.spellings import month_number, readings
+from jaxvarma._data.reading.spellings import readings
 from jaxvarma._data.reading.times import is_clock_column, time_of_day
 
 
@@ -63,7 +59,7 @@ def assign_roles(
                 numeric += [column] * _varies(column)
             elif reason := _counts_rows(column):
                 not_series[column] = reason
-    parts = _date_parts(columns)
+    parts = find_parts(columns)
     not_series |= dict.fromkeys(parts, "it is part of a date")
 
     if dated or options.date_column == "none":
@@ -78,14 +74,27 @@ def assign_roles(
         dated_by = dated_by or sorted(unprompted, key=lambda c: not c.is_called("year", "step"))[:1]
     if not dated_by:
         counted = counters and not (dated or options.date_column)
-        if counted:
-            _refuse_undated_panel(columns, place)
-        return Roles(None, [], not_series, counted and _counts_down(list(not_series), place))
+        if not counted:
+            return Roles(None, [], not_series, False)
+        _refuse_undated_panel(columns, place)
+        falls = _counts_down(list(not_series), place)
+        if falls is None:
+            falls = _unread_dates(columns, not_series, place)
+        return Roles(None, [], not_series, falls)
 
     dates, dated_by = _dates(dated_by, columns, place, options.day_first)
     steps = np.diff(dates.dropna().asi8)
     not_series = {key: reason for key, reason in not_series.items() if key not in dated_by}
     return Roles(dates, dated_by, not_series, bool((steps < 0).sum() > (steps > 0).sum()))
+
+
+def own_dates(column: Column) -> list[pd.DatetimeIndex]:
+    """The readings of one column as dates; none if it holds something else."""
+    if column.values is not None:
+        return [] if (dates := _numeric_dates(column)) is None else [dates]
+    if column.cells is not None and holds_date_text(column.cells):
+        return readings(column.cells, None)
+    return [] if column.dates is None else [column.dates]
 
 
 def refuse_unreadable_dates(roles: Roles, rows: np.ndarray, place: Place) -> None:
@@ -124,7 +133,7 @@ def _numeric_dates(column: Column, named: bool = False) -> pd.DatetimeIndex | No
         counts = np.unique(column.values, return_counts=True)[1]
         even = len(counts) > 4 and np.mean(counts == counts.max()) >= 0.8 and counts.max() > 1
         named = even or (column.is_called("step") and np.ptp(column.values) < 500)
-    return dates_from_numbers(column.values, named)
+    return dates_from_numbers(column.values, named, column.name)
 
 
 def _counts_rows(column: Column) -> str | None:
@@ -137,7 +146,7 @@ def _counts_rows(column: Column) -> str | None:
     if steps[0] and np.ptp(steps) <= 1e-9 * abs(steps[0]):
         return "it counts the rows" if abs(steps[0]) == 1 else "it moves in equal steps"
     if whole and len(known) >= 20 and max(np.mean(steps == 1), np.mean(steps == -1)) >= 0.9:
-        return "it counts the rows"
+        return "it counts the rows, but not evenly, so check that none is missing"
     if runs_one_way(known, 0.9):
         if column.is_called("date", "year"):
             return "it holds dates"
@@ -167,8 +176,8 @@ def _refuse_undated_panel(columns: list[Column], place: Place) -> None:
                 )
 
 
-def _counts_down(counters: list[Column], place: Place) -> bool:
-    """Whether a counter of time falls. It must not skip or repeat a step."""
+def _counts_down(counters: list[Column], place: Place) -> bool | None:
+    """Whether a counter of time falls, if there is one. It must not skip or repeat a step."""
     for column in counters:
         if column.values is not None and column.is_called("step", "date"):
             steps = np.diff(column.values)
@@ -181,54 +190,40 @@ def _counts_down(counters: list[Column], place: Place) -> bool:
                     "Mend the rows, or ignore it with --date-column none (date_column='none').",
                 )
             return bool(usual < 0)
+    for column in counters:
+        timed = column.is_called("year", "quarter", "month", "day")
+        if timed and column.values is not None and runs_one_way(column.values, 0.7):
+            return bool(np.nanmedian(np.diff(column.values)) < 0)
+    return None
+
+
+def _unread_dates(columns: list[Column], not_series: dict[Column, str], place: Place) -> bool:
+    """Set aside labels that date the rows in an unknown spelling. Whether they run backwards."""
+    for column in columns:
+        is_text = column.values is None or np.isinf(column.values).mean() > 0.5
+        called = column.is_called("date", "year", "quarter", "month", "step")
+        if column.cells is None or not is_text or not (called or column is columns[0]):
+            continue
+        numbers = [re.findall(r"\d+", cell) for cell in column.cells]
+        counts = [[n for n in row if re.fullmatch(r"(1[5-9]|2[01])\d\d", n)] for row in numbers]
+        if called and not all(counts):  # A short year or a count, at either end of the label.
+            sides = [[row[:1] for row in numbers], [row[-1:] for row in numbers]]
+        else:
+            sides = [counts]
+        for side in filter(all, sides):
+            values = np.array([float(row[0]) for row in side])
+            steps = np.diff(np.unwrap(values, period=100) if values.max() < 100 else values)
+            if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+                not_series[column] = "it orders the rows, but could not be read as dates"
+                return bool(steps.sum() < 0)
+        if column.is_called("date") and len(set(column.cells)) > 1:
+            raise AmbiguityError(
+                f"{place(0)}, {column.label}: {column.shown(0)} is not a date, so the order of "
+                "the rows is unknown.",
+                "Write dates such as 1989-01-31, or put the oldest row first and pass "
+                "--date-column none (date_column='none').",
+            )
     return False
-
-
-def _part_numbers(column: Column) -> np.ndarray | None:
-    """The months or quarters in a column, written as 3, Mar, M03 or Q3."""
-    if column.values is not None:
-        return np.where(np.isfinite(column.values), column.values, np.nan)
-    if column.cells is None:
-        return None
-
-    def number(cell: str) -> float:
-        coded = re.fullmatch(r"[MQmq](\d\d?)", cell)
-        return float(coded[1]) if coded else month_number(cell) or np.nan
-
-    if all(np.isnan(number(cell)) for cell in sample_of(column.cells)):
-        return None
-    return np.array([number(cell) for cell in column.cells], float)
-
-
-def _date_parts(columns: list[Column]) -> list[Column]:
-    """The columns of a year, a month or quarter, and perhaps a day; or nothing."""
-
-    def cycles(column: Column, role: tuple[str, ...], highest: int) -> bool:
-        numbers = _part_numbers(column)
-        if numbers is None or np.isin(numbers, np.arange(1, highest + 1)).mean() < 0.75:
-            return False
-        if column.is_called(*role):
-            return True
-        steps = np.diff(numbers[np.isfinite(numbers)])
-        return highest == 31 or any(np.mean(steps % 12 == s) > 0.7 for s in (0, 1, 3, 6, 9, 11))
-
-    for at, year in enumerate(columns):
-        if year.values is None or not are_years(year.values):
-            continue
-        repeats = len(set(year.values)) < 0.75 * len(year.values)
-        named = [column for column in columns if column.is_called("month", "quarter")]
-        named.sort(key=lambda column: not column.is_called("month"))
-        beside = (columns[at + 1 : at + 2] + columns[max(at - 1, 0) : at]) * repeats
-        beside += [column for column in columns if column.values is None] * repeats
-        part = next((c for c in named + beside if cycles(c, ("month", "quarter"), 12)), None)
-        if part is None or not (repeats or year.is_called("year")):
-            continue
-        days = [column for column in columns if column.is_called("day")]
-        months = 12 * year.values + _part_numbers(part)
-        if len(set(months)) < 0.75 * len(months):
-            days += [c for c in columns[max(at - 2, 0) : at + 3][::-1] if c not in (year, part)]
-        return [year, part, *[c for c in days if cycles(c, ("day",), 31)][:1]]
-    return []
 
 
 def _named(columns: list[Column], name: str, place: Place) -> Column:
@@ -273,14 +268,7 @@ def _days(dated_by: list[Column], place: Place, day_first: bool | None) -> list[
     """The one or two readings of a column of dates, or of the columns of their parts."""
     first = dated_by[0]
     if len(dated_by) > 1:
-        year, part, *day = (_part_numbers(column) for column in dated_by)
-        assert year is not None and part is not None
-        coded = dated_by[1].shown(0).upper().startswith("'Q")
-        quarters = coded or (False if dated_by[1].is_called("month") else None)
-        quarters = (
-            quarters or (dated_by[1].is_called("quarter") and not (part > 4).any()) or quarters
-        )
-        return [dates_from_parts(year, part, day[0] if day else None, quarters)]
+        return [dates_from_parts(dated_by)]
     if first.dates is not None:
         return [first.dates]
     if first.values is None and first.cells is not None:

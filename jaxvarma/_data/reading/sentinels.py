@@ -15,7 +15,7 @@ _MEANS_MISSING = re.compile(
 # Years and counts in the same sentence are neither negative nor all nines.
 _CODE = re.compile(r"(?<![\w.])(-\d+(?:[.,]\d+)?(?:e[+-]?\d+)?|99+[.,]9+|999+(?:\.0+)?)(?![\w%])")
 _LEGEND = re.compile(r"[\"']?([^\s=\"']{1,4}?)[\"']?\s*[=:\s]\s*(?:data |value )?(.*)")
-_NINES = re.compile(r"-?(99+(\.9+)?|888+|777+|9998)")
+_NINES = re.compile(r"-?(99+(\.9+)?|888+|777+|9998|1234567(89?)?)")
 
 
 def declared_marks(remarks: Iterable[str]) -> list[str]:
@@ -45,10 +45,12 @@ def suspected_codes(values: np.ndarray, names: Sequence[str]) -> Iterator[str]:
             ends, repeats = distinct[side][:4], counts[side][:4]
             far = np.flatnonzero(np.abs(np.diff(ends)) > 3 * spread)
             for value, count in zip(ends[: far.max(initial=-1) + 1], repeats, strict=False):
-                is_fill = abs(value) >= 1e20 > 1e6 * spread or (value < 0 and count > 2)
-                if is_fill or _NINES.fullmatch(f"{value:g}"):
+                is_remote = value < 0 or abs(value - np.median(distinct)) > 1000 * spread
+                is_fill = abs(value) >= 1e20 > 1e6 * spread or (is_remote and count > 2)
+                shown = f"{value:.12g}" if 1e6 <= abs(value) < 1e12 else f"{value:g}"
+                if is_fill or _NINES.fullmatch(shown):
                     yield (
-                        f"{name!r} has {value:g} in {count:,} row{'s' * int(count > 1)}, far from "
+                        f"{name!r} has {shown} in {count:,} row{'s' * int(count > 1)}, far from "
                         "its other values. If that is a code for a missing value, make it NaN, or "
                         f"read the file with --na-values={value:.12g} (na_values=[{value:.12g}])."
                     )

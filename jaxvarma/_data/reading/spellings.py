@@ -30,6 +30,8 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 
+ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+
 _YEAR, _ANY_YEAR = r"(?P<year>[12]\d{3})", r"(?P<year>[12]\d{3}|\d\d)"
 _MONTH, _DAY = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _NAME, _GAP = r"(?P<name>[^\W\d_]{3,10})", r"[-/.,:' ]{0,2}"
@@ -44,6 +46,10 @@ _SPELLINGS = [
         rf"{_ANY_YEAR}{_GAP}[qt](?P<quarter>\d)",
         rf"[qt](?P<quarter>\d){_GAP}{_ANY_YEAR}",
         rf"(?P<quarter>\d)q{_GAP}{_ANY_YEAR}",
+        rf"{_YEAR}{_GAP}q?(?P<quarter>i{{1,3}}|iv)",
+        rf"q?(?P<quarter>i{{1,3}}|iv){_GAP}{_YEAR}",
+        rf"(?:fy ?)?{_YEAR}[-–/](?P<until>[12]\d{{3}}|\d\d)",
+        rf"fy ?{_YEAR}",
         rf"{_YEAR}{_GAP}[hs](?P<half>\d)",
         rf"{_YEAR}{_GAP}w(?P<week>\d\d?)",
         rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
@@ -88,6 +94,10 @@ def spell(cell: str) -> Spelled | None:
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
             fields = {key: value for key, value in match.groupdict().items() if value}
+            if fields.get("quarter") in ROMAN:
+                fields["quarter"] = str(ROMAN[fields["quarter"]])
+            if "until" in fields and (int(fields.pop("until")) - int(fields["year"])) % 100 != 1:
+                return None
             if "name" not in fields or fields["name"] in _MONTHS:
                 return Spelled(fields, seconds)
     return None
@@ -122,7 +132,10 @@ def readings(cells: np.ndarray, day_first: bool | None) -> list[pd.DatetimeIndex
         field("month"), field("name"), 3 * field("quarter") - 2, 6 * field("half") - 5, part
     )
     if "week" in table:
-        return [_mondays(year, field("week"))]
+        return [week_starts(year, field("week"))]
+    fiscal = (field("month") == (year + 1) % 100) & np.isnan(field("day"))
+    if fiscal.mean() > 0.8 and len(set(year)) > 1:  # 2001-02 is a year if 2002-03 follows.
+        month = np.where(fiscal, 1, month)
     orders = [("first", "second"), ("second", "first")]
     if day_first is not None or "first" not in table:
         orders = [orders[day_first is False]]
@@ -131,6 +144,20 @@ def readings(cells: np.ndarray, day_first: bool | None) -> list[pd.DatetimeIndex
         + pd.to_timedelta(np.rint(seconds * 1e6).astype(np.int64), unit="us")
         for d, m in orders
     ]
+
+
+def with_years(cells: np.ndarray) -> np.ndarray:
+    """Labels such as 2001 Q1, Q2, Q3, with the year that is written once put before each."""
+    bare = [cell[:1].isalpha() and bool(spell(f"2000 {cell}")) for cell in cells[:24]]
+    if not (len(cells) > 3 and 2 * sum(bare) >= len(bare) and spell(cells[0])):
+        return cells
+    year, filled = "", cells.copy()
+    for row, cell in enumerate(cells):
+        if spelled := spell(cell):
+            year = spelled.fields["year"]
+        elif cell:
+            filled[row] = f"{year} {cell}"
+    return filled
 
 
 def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray | int = 1) -> pd.DatetimeIndex:
@@ -194,7 +221,20 @@ def _with_century(year: np.ndarray) -> np.ndarray:
     return year
 
 
-def _mondays(year: np.ndarray, week: np.ndarray) -> pd.DatetimeIndex:
-    fourth = assemble(year, np.ones(len(year)), 4)  # 4 January is always in ISO week 1.
+def week_starts(year: np.ndarray, week: np.ndarray) -> pd.DatetimeIndex:
+    """The Mondays of ISO weeks; or Sundays, if week 53 comes where the CDC's count has it."""
+    fourth = assemble(year, np.ones(len(year)), 4)  # 4 January is always in week 1.
     week = np.where((week >= 1) & (week <= 53), week, np.nan)
-    return (fourth + pd.to_timedelta(7 * (week - 1) - fourth.day_of_week, unit="D")).as_unit("us")
+    counts = [
+        fourth
+        + pd.to_timedelta(7 * (week - 1) - (fourth.day_of_week + back) % 7, unit="D").as_unit("us")
+        for back in (0, 1)
+    ]
+    weeks = np.unique(100 * year + week)
+    for dates in counts:
+        if (
+            not dates.hasnans
+            and dates.nunique() == len(weeks) == (dates.max() - dates.min()).days / 7 + 1
+        ):
+            return dates
+    return counts[0]

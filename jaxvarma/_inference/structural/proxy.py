@@ -7,9 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from jaxvarma._data.matching import on_rows, share_labels
 from jaxvarma._data.observations import Observations
 from jaxvarma._data.reading import index_frame
-from jaxvarma._data.tables import as_frame, as_numbers, dates_of, series_position
+from jaxvarma._data.reading.frames import REVERSED
+from jaxvarma._data.tables import (
+    ADDED,
+    as_frame,
+    as_numbers,
+    dates_of,
+    labelled_frame,
+    series_position,
+)
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._inference.structural.scheme import Models, Scheme
@@ -22,7 +31,9 @@ def proxy(fit: Fitted, instrument: Any, series: str | int) -> Scheme:
     """The impact is the residuals' covariance with the instrument, and raises `series`."""
     position = series_position(series, fit.data.names)
     name = fit.data.names[position]
-    values = _on_residuals(instrument, fit.data, len(fit.residuals))[fit.live]
+    doubts: list[str] = []
+    rows = np.arange(len(fit.data.index))[-len(fit.residuals) :]
+    values = _on_data(instrument, fit.data, rows, rows[fit.live], doubts)[rows[fit.live]]
     known = ~np.isnan(values)
     if known.sum() < _FEWEST_ROWS or not np.ptp(values[known]):
         raise ValueError(
@@ -38,7 +49,7 @@ def proxy(fit: Fitted, instrument: Any, series: str | int) -> Scheme:
     repeat = functools.partial(_impact, values, position)
     text = f"One shock moves with the instrument, known on {known.sum():,} rows, and raises {name}."
     impact = repeat(Models.of(fit))[0]
-    return Scheme(text, (name,), impact, repeat, tests, (doubt,) * (weakest < _WEAK_F))
+    return Scheme(text, (name,), impact, repeat, tests, (*doubts, *[doubt] * (weakest < _WEAK_F)))
 
 
 def _impact(instrument: np.ndarray, position: int, models: Models) -> np.ndarray:
@@ -64,44 +75,57 @@ def _first_stage(z: np.ndarray, y: np.ndarray, name: str) -> tuple[HypothesisTes
     )
 
 
-def _on_residuals(instrument: Any, data: Observations, rows: int) -> np.ndarray:
-    """The instrument on the last `rows` rows of the data, with NaN where it is not known."""
+def _on_data(
+    instrument: Any, data: Observations, rows: np.ndarray, live: np.ndarray, doubts: list[str]
+) -> np.ndarray:
+    """The instrument on each row of the data, with NaN where it is not known.
+
+    The residuals lie on `rows`, and those that count on `live`.
+    """
     frame = as_frame(instrument, "instrument", "z")
     if dates_of(frame.index) is None and (frame.shape[1] > 1 or frame.index.dtype.kind == "O"):
-        frame = index_frame(frame, gaps=True)[0]
+        dated = labelled_frame(frame, "instrument")  # Events follow no calendar.
+        if dated.shape[1] == 1 and dates_of(dated.index) is not None:
+            frame = dated
+        else:
+            frame = index_frame(frame, gaps=True)[0]
     if frame.shape[1] != 1:
         raise ValueError(f"The instrument must be one series, not {frame.shape[1]}.")
-    values = pd.Series(as_numbers(frame, "The instrument's values", gaps=True)[:, 0], frame.index)
-    own, dates = dates_of(frame.index), dates_of(data.index)
-    if own is not None and dates is not None:
-        return _by_period(values.set_axis(own), dates)[-rows:]
-    labelled = not frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.is_unique
-    if labelled and frame.index.isin(data.index).all():
-        return values.reindex(data.index).to_numpy()[-rows:]
-    if len(values) not in (len(data.index), rows):
+    table = pd.DataFrame(as_numbers(frame, "The instrument's values", gaps=True), frame.index)
+    both_dated = dates_of(frame.index) is not None and dates_of(data.index) is not None
+    labelled = isinstance(instrument, pd.Series | pd.DataFrame)
+    numbered = not frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.is_unique
+    if (
+        both_dated
+        or (labelled and share_labels(frame.index, data.index))
+        or (numbered and frame.index.isin(data.index).all())
+    ):
+        return on_rows(table, data.index, "The instrument", "some", notes=doubts).to_numpy()[:, 0]
+    if dates_of(frame.index) is not None and not frame.index.is_monotonic_increasing:
         raise ValueError(
-            f"The instrument has {len(values)} rows, the data {len(data.index)} and the residuals "
-            f"{rows}. Give both dates, or one value a row with NaN where it is not known."
+            "The instrument does not run from its oldest date to its newest, and the data have no "
+            "dates to match it by. Give the data their dates, or sort both with the oldest first."
         )
-    backwards = any(note.startswith("Reversed") for note in data.notes) and len(values) > rows
-    return values.to_numpy()[:: -1 if backwards else 1][-rows:]
+    values = np.full(len(data.index), np.nan)
+    values[_positions(len(table), data, rows, live)] = table.to_numpy()[:, 0]
+    return values
 
 
-def _by_period(values: pd.Series, dates: pd.DatetimeIndex) -> np.ndarray:
-    """Match in the longest period that tells the data's rows apart, whichever day stamps it."""
-    own, dates = values.index.tz_localize(None), dates.tz_localize(None)
-    for period in "YQMD":
-        if dates.to_period(period).is_unique:
-            own, dates = own.to_period(period), dates.to_period(period)
-            break
-    if own.has_duplicates:
-        raise ValueError(
-            f"The instrument has several values for {own[own.duplicated()][0]}. Sum them, to leave "
-            "one for each row of the data."
-        )
-    if not own.isin(dates).any():
-        raise ValueError(
-            f"The instrument ({own.min()} to {own.max()}) shares no date with the data "
-            f"({dates[0]} to {dates[-1]}). Correct its dates, or pass an array to match by row."
-        )
-    return values.set_axis(own).reindex(dates).to_numpy()
+def _positions(count: int, data: Observations, rows: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """The rows that so many values without labels stand for: those given, or the residuals'."""
+    every, order = np.arange(len(data.index)), -1 if REVERSED in data.notes else 1
+    layouts = [every[::order], live, rows]
+    if note := next((note for note in data.notes if note.startswith(ADDED)), None):
+        given = np.flatnonzero(~np.isnan(data.levels).all(axis=1))
+        was_cut = any("The sample ends" in note for note in data.notes)
+        is_known = note == f"{ADDED}{len(every) - len(given):,}." and not was_cut
+        # Where the rows given cannot be told from those added, a count of them proves nothing.
+        layouts = [given[::order], *layouts] if is_known else [live]
+    for layout in layouts:
+        if len(layout) == count:
+            return layout
+    remedy = "" if note else ", or one value a row with NaN where it is not known"
+    raise ValueError(
+        f"The instrument has {count} rows, the data {len(every)} and the residuals {len(live)}. "
+        f"Give it the data's dates or labels{remedy}."
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from jaxvarma._base.arguments import check_choice, check_count
 from jaxvarma._data.exclusion import Span, rows_in
 from jaxvarma._data.observations import MISSING, Form, Observations
-from jaxvarma._data.terms import CYCLES, MAX_SEASONS, Terms
+from jaxvarma._data.terms import MAX_SEASONS, SEASONS_BY_DATE, Terms
 from jaxvarma._data.transforms import choose_transforms
 from jaxvarma._output.saved.index import decode_index, encode_index
 
@@ -64,13 +64,14 @@ def _decode_form(stored: dict[str, Any], names: tuple[str, ...]) -> Form:
         return Form(choose_transforms(names, stored["log"], stored["diff"], False, None))
     codes = dict(zip(names, stored["codes"], strict=True))
     trend, seasons, cycle = (stored["terms"][key] for key in ("trend", "seasons", "cycle"))
-    if cycle not in CYCLES:
+    if cycle not in SEASONS_BY_DATE:
         check_count(cycle, "cycle", 1, MAX_SEASONS)
     seasons = tuple(check_count(season, "a season", 1, MAX_SEASONS) for season in seasons)
+    lead = check_count(stored["terms"].get("lead", 0), "lead", -MAX_SEASONS, MAX_SEASONS)
     check_choice(stored["missing"], "missing", MISSING)
     return Form(
         choose_transforms(names, False, 0, codes, None),
-        Terms(bool(trend), seasons, cycle),
+        Terms(bool(trend), seasons, cycle, lead),
         tuple(Span(*ends) for ends in stored["exclude"]),
         stored["missing"],
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -13,6 +14,8 @@ from jaxvarma._data.reading.formats.typed import cell_text, engine
 from jaxvarma._data.reading.layout.cells import Row
 
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
+_TRANSITIONAL = rb"schemas.openxmlformats.org/\1/2006/"
 
 
 class Sheet(NamedTuple):
@@ -37,6 +40,7 @@ def open_workbook(data: bytes, source: str) -> Iterator[list[Sheet]]:
         return
     kind = "xlsx workbook"
     with damage_explained(source, kind):
+        data = _as_transitional(data)
         longest = _longest_sheet(data)
     check_rows(longest - 1, source)
 
@@ -53,6 +57,18 @@ def open_workbook(data: bytes, source: str) -> Iterator[list[Sheet]]:
                 )
                 for sheet in book.worksheets
             ]
+
+
+def _as_transitional(data: bytes) -> bytes:
+    """A strict workbook under the namespaces that openpyxl knows; any other as it is."""
+    with zipfile.ZipFile(io.BytesIO(data)) as strict:
+        names = strict.namelist()
+        if "xl/workbook.xml" not in names or not _STRICT.search(strict.read("xl/workbook.xml")):
+            return data
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as usual:
+            for name in names:
+                usual.writestr(name, _STRICT.sub(_TRANSITIONAL, strict.read(name)))
+    return buffer.getvalue()
 
 
 def _longest_sheet(data: bytes) -> int:

@@ -30,7 +30,11 @@ from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.spellings import readings, spell
 
 _SAMPLED_COLUMNS = 200
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average)\b", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|std|stdev|count"
+    r"|min(imum)?|max(imum)?)\b",
+    re.IGNORECASE,
+)
 
 
 class _Stamps(NamedTuple):
@@ -136,7 +140,8 @@ def _next_block(
     for at in reversed(repeats):
         del lines[at], body[at]
     footer: list[Row] = []
-    while len(body) > 1 and _is_footer(body[-1], valued, stamps):
+    end = _start_of_statistics(body, lines, stamps) if stamps else len(body)
+    while len(body) > 1 and (len(body) > end or _is_footer(body[-1], valued, stamps)):
         footer.append(Row(lines.pop(), body.pop()))
     check_rows(len(body), source)
 
@@ -311,6 +316,20 @@ def _count_sure_series(data: list[Row], names: list[str]) -> int:
         may_be_time = names_time(name) if name else np.isin(known, np.arange(32)).all()
         count += bool((steps > 0).any() and (steps < 0).any() and not may_be_time)
     return count
+
+
+def _start_of_statistics(body: list[tuple[str, ...]], lines: list[int], stamps: _Stamps) -> int:
+    """Of the last rows without dates, the first that a title, a gap or its name sets off."""
+    start = len(body)
+    for at in range(len(body) - 1, 1, -1):
+        label = stamps.of(body[at])
+        named = _SUMMARY.match(label) or stamps.is_remark(body[at])
+        if not named and (not label or re.search(r"\d{3}|\d[-/.]\d", label) or spell(label)):
+            break
+        after_gap = lines[at] - lines[at - 1] > lines[at - 1] - lines[at - 2]
+        if named or (after_gap and kind_of(label) == "text"):
+            start = at
+    return start
 
 
 def _is_footer(cells: tuple[str, ...], valued: list[int], stamps: _Stamps | None) -> bool:
