@@ -76,7 +76,9 @@ def on_rows(
         raise ValueError(
             f"{subject} repeats the {kind} {date_text(repeated)}. Keep one row for each."
         )
-    if len(own) and dates_of(own) is not None and dates_of(index) is not None:
+    if own.dtype == index.dtype and own.equals(index):
+        rows = np.arange(len(index))
+    elif len(own) and dates_of(own) is not None and dates_of(index) is not None:
         rows, doubt = _rows_by_period(own, index, subject, cover, past)
     else:
         rows = own.get_indexer(index)
@@ -213,6 +215,10 @@ def _other_frequency(
         return found
     # Events, or some of the periods, may lie at nearly even distances by chance.
     distances = np.diff(np.sort(found.ticks(theirs.stamps)))
+    days = theirs.stamps.day
+    at_an_edge = days.max() <= 4 or (theirs.stamps.days_in_month - days).max() <= 3
+    if found.unit == "month" and not at_an_edge and days.max() - days.min() > 3:
+        return None  # Such as meetings, on another day each month.
     if found.step == 1 or found in _COMMON:
         return found if distances.all() and not (distances % found.step).any() else None
     return found if rows >= _LONG_RUN and not np.ptp(distances) else None

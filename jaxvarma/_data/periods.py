@@ -138,6 +138,9 @@ def shared_periods(calendar: Calendar, tables: Sequence[Dating]) -> Periods:
         for other in (Periods(calendar, (first.phase + ahead) % length) for ahead in (1, 0)):
             if not any(other.repeats(table.stamps) for table in tables):
                 return other
+    if any(periods.repeats(table.stamps) for table in regular):
+        # A holiday, or a change of the clocks, has moved a date into the next period.
+        return Periods(INSTANTS if calendar.unit == "microsecond" else calendar)
     return periods
 
 

@@ -90,3 +90,13 @@ def test_modelled_volatility_is_written_beside_the_coefficients(run, macro, tmp_
     (tmp_path / "out/coefficients.csv").unlink()
     assert "volatility.csv" in run("macro.csv", *flags)[1]
     assert not (tmp_path / "out/coefficients.csv").exists()
+
+
+def test_a_future_file_may_skip_a_holiday(run):
+    days = pd.bdate_range(end="2022-06-30", periods=120, name="date")
+    values = np.random.default_rng(0).normal(size=(120, 3))
+    pd.DataFrame(values, days, ["a", "b", "z"]).to_csv("days.csv")
+    ahead = pd.to_datetime(["2022-07-01", "2022-07-05", "2022-07-06"]).rename("date")
+    pd.DataFrame({"z": [0.5, -1.2, 0.3]}, ahead).to_csv("future.csv")
+    report = json.dumps(run("days.csv", "--exog", "z", "--forecast", "3", "--future", "future.csv"))
+    assert "2022-07-06" in report and "2022-07-04" not in report

@@ -118,6 +118,11 @@ def test_unread_dates_still_order_the_rows(load, columns, direction):
     assert_read_both_ways(load, csv(columns, direction), None)
 
 
+def test_unread_dates_may_follow_the_series_and_have_a_blank(load):
+    labels = [f"Season {q.quarter} of {q.year}" * (q != QUARTERS[7]) for q in QUARTERS]
+    assert_array_equal(load(csv(SERIES | {"Zeit": labels}, -1)), VALUES)
+
+
 def test_dates_that_show_no_order_are_refused(load):
     text = csv({"date": [f"{chr(65 + i % 26)}x{chr(97 + i % 7)}" for i in range(N)]})
     with pytest.raises(ValueError, match=r"order of the rows is unknown.*--date-column none"):

@@ -76,12 +76,26 @@ def test_events_on_any_day_of_their_periods(freq):
     assert_array_equal(found, VALUES[:, 2:])
 
 
+def test_monthly_meetings_are_events_among_trading_days():
+    days = pd.bdate_range("2010", "2012-12-31")
+    meetings = other(pd.date_range("2010", periods=36, freq="WOM-2THU"))
+    assert_array_equal(on_rows(meetings, days, "z", "some"), meetings.reindex(days))
+
+
 def test_the_same_instants_in_another_zone():
     for freq in ("MS", "D", "h"):
         index = pd.date_range("2001", periods=N, freq=freq, tz="Asia/Tokyo")
         utc = other(index).tz_convert("UTC")
         assert_array_equal(observe(series(index)[3:], utc).exog, VALUES[3:, 2:])
         assert_array_equal(on_rows(utc[7:], index, "z", "some")[7:], VALUES[7:, 2:])
+
+
+def test_a_change_of_the_clocks_or_a_holiday_merges_no_rows():
+    hours = pd.date_range("2021-03-25", periods=N, freq="4h").tz_localize("Europe/Paris")
+    fridays = pd.date_range("2021", periods=N, freq="W-FRI")
+    moved = fridays + pd.to_timedelta(1 * (np.arange(N) == 30), "D")
+    for ours, theirs in [(hours, hours), (fridays, moved)]:
+        assert_array_equal(on_rows(other(theirs)[5:], ours, "z", "some")[5:], VALUES[5:, 2:])
 
 
 def test_years_are_the_labels_of_fiscal_years():

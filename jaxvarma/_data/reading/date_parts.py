@@ -15,7 +15,7 @@ def find_parts(columns: list[Column]) -> list[Column]:
 
     def cycles(column: Column, role: tuple[str, ...], highest: int) -> bool:
         numbers = _numbers(column)
-        if numbers is None or np.isin(numbers, np.arange(1, highest + 1)).mean() < 0.75:
+        if np.isin(numbers, np.arange(1, highest + 1)).mean() < 0.75:
             return False
         if column.is_called(*role):
             return True
@@ -49,7 +49,6 @@ def dates_from_parts(parts: list[Column]) -> pd.DatetimeIndex:
     """The dates in the columns that `find_parts` gave."""
     year, second = _years(parts[0]), parts[1]
     part, *day = map(_numbers, parts[1:])
-    assert part is not None
     if day:
         return assemble(year, part, day[0])
     if second.is_called("week"):
@@ -67,17 +66,15 @@ def _years(column: Column) -> np.ndarray:
     return pd.Series(column.values).ffill().to_numpy() if written_once else column.values
 
 
-def _numbers(column: Column) -> np.ndarray | None:
-    """The months, quarters or weeks in a column, written as 3, Mar, M03, Q3, III or W03."""
+def _numbers(column: Column) -> np.ndarray:
+    """The months, quarters or weeks in a column, written as 3, Mar, M03, Q3, III or W03; or NaN."""
     if column.values is not None:
         return np.where(np.isfinite(column.values), column.values, np.nan)
-    if column.cells is None:
-        return None
 
     def number(cell: str) -> float:
         coded = re.fullmatch(r"[MQWmqw](\d\d?)", cell)
         return float(coded[1]) if coded else month_number(cell) or ROMAN.get(cell.lower(), np.nan)
 
-    if all(np.isnan(number(cell)) for cell in sample_of(column.cells)):
-        return None
+    if column.cells is None or all(np.isnan(number(cell)) for cell in sample_of(column.cells)):
+        return np.full(1, np.nan)
     return np.array([number(cell) for cell in column.cells], float)

@@ -42,4 +42,5 @@ def _are_distinct(dates: pd.DatetimeIndex) -> bool:
 def _agree(first: pd.DatetimeIndex, other: pd.DatetimeIndex) -> bool:
     if not np.array_equal(first.isna(), other.isna()):
         return False
-    return np.array_equal(*align([Dating(first.dropna()), Dating(other.dropna())]).keys)
+    ours, theirs = align([Dating(first.dropna()), Dating(other.dropna())]).keys
+    return np.array_equal(ours, theirs)

@@ -200,18 +200,18 @@ def _counts_down(counters: list[Column], place: Place) -> bool | None:
 def _unread_dates(columns: list[Column], not_series: dict[Column, str], place: Place) -> bool:
     """Set aside labels that date the rows in an unknown spelling. Whether they run backwards."""
     for column in columns:
-        is_text = column.values is None or np.isinf(column.values).mean() > 0.5
-        called = column.is_called("date", "year", "quarter", "month", "step")
-        if column.cells is None or not is_text or not (called or column is columns[0]):
+        if column.cells is None or not (
+            column.values is None or np.isinf(column.values).mean() > 0.5
+        ):
             continue
-        numbers = [re.findall(r"\d+", cell) for cell in column.cells]
-        counts = [[n for n in row if re.fullmatch(r"(1[5-9]|2[01])\d\d", n)] for row in numbers]
-        if called and not all(counts):  # A short year or a count, at either end of the label.
-            sides = [[row[:1] for row in numbers], [row[-1:] for row in numbers]]
-        else:
-            sides = [counts]
-        for side in filter(all, sides):
-            values = np.array([float(row[0]) for row in side])
+        patterns = [r"(?<!\d)((?:1[5-9]|2[01])\d\d)(?!\d)"]
+        if column.is_called("date", "year", "quarter", "month", "step"):
+            patterns += [r"(\d+)", r"(\d+)\D*$"]  # A short year or a count, at either end.
+        for pattern in patterns:
+            found = [re.search(pattern, cell) for cell in column.cells]
+            values = np.array([float(match[1]) for match in found if match])
+            if len(values) < 0.9 * len(found):
+                continue
             steps = np.diff(np.unwrap(values, period=100) if values.max() < 100 else values)
             if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
                 not_series[column] = "it orders the rows, but could not be read as dates"
