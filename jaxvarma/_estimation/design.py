@@ -21,6 +21,7 @@ from jaxvarma._estimation.gaps import Bridge, build_bridge
 from jaxvarma._estimation.instruments import instruments, scale_series
 from jaxvarma._estimation.prior.minnesota import Penalty, Prior
 from jaxvarma._estimation.prior.tightness import choose_tightness
+from jaxvarma._estimation.prior.wall import rest_of_hessian
 from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._process.model import Varma, as_order, unpack
@@ -212,15 +213,19 @@ class Design(ResidualModel):
         return slopes.reshape(len(z), d, slopes.shape[2] * d)
 
     def curvature(self, beta: Array, derivative: Array, pull: Array) -> Array | None:
-        (p, q), (n, d), scales = self.order, pull.shape, self.scales
-        if not q or self.bridge is not None:
-            return None
-        weights = pull if scales is None else pull / scales
-        ahead = lagged(recurse(-self.model(beta).ma.mT, weights[::-1]), q)[::-1]
-        plain = (derivative if scales is None else scale_series(derivative, scales)).reshape(n, -1)
-        cross = (ahead.T @ plain).reshape(q, d, d, -1).swapaxes(1, 2).reshape(q * d * d, -1)
-        cross = self.xp.pad(cross, [(p * d * d, len(beta) - self.k), (0, 0)])
-        return cross + cross.T
+        xp, (p, q), (n, d), ma = self.xp, self.order, pull.shape, self.model(beta).ma
+        edges, parts = (p * d * d, len(beta) - self.k), []
+        if q and self.bridge is None:
+            weights, plain = pull, derivative
+            if self.scales is not None:
+                weights, plain = pull / self.scales, scale_series(derivative, self.scales)
+            ahead = lagged(recurse(-ma.mT, weights[::-1]), q)[::-1]
+            cross = (ahead.T @ plain.reshape(n, -1)).reshape(q, d, d, -1).swapaxes(1, 2)
+            cross = xp.pad(cross.reshape(q * d * d, -1), [edges, (0, 0)])
+            parts.append(cross + cross.T)
+        if q and self.has_prior:
+            parts.append(xp.pad(rest_of_hessian(ma), [edges] * 2))
+        return sum(parts) if parts else None
 
     def ma_radius(self, beta: Array) -> Array:
         return spectral_radius(-self.model(beta).ma)

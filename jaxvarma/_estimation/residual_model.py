@@ -80,7 +80,7 @@ class ResidualModel(abc.ABC):
         """-∂Z/∂β' at β, whose residuals are z, in a form that `instruments` describes."""
 
     def curvature(self, beta: Array, derivative: Array, pull: Array) -> Array | None:
-        """Σ pull_t' ∂²Z_t/∂β∂β', if it is known and not zero."""
+        """What the Hessian is known to hold beside the information, as Σ pull_t' ∂²Z_t/∂β∂β'."""
         return None
 
     def penalty(self, beta: Array) -> "Penalty | None":

@@ -6,13 +6,14 @@ from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.estimate import Status, first_failure
 from jaxvarma._estimation.instruments import gram, scale_rows, weighted_sum
 from jaxvarma._estimation.linear import inverse_root, pin, solve_positive
+from jaxvarma._estimation.prior.wall import BOUNDARY_MA_RADIUS
 from jaxvarma._estimation.residual_model import ResidualModel
 
 MAX_MA_RADIUS = 0.9995
-BOUNDARY_MA_RADIUS = 0.999
 # A start on the boundary leaves no room to step, so its roots shrink to this.
 INTERIOR_MA_RADIUS = 0.95
 _MAX_STEPS = 200
+_NEAR_ENOUGH = 1e-10
 # After this many steps on the boundary the MA part is frozen, and the rest is fitted to it.
 _BOUNDARY_STEPS = 6
 
@@ -111,6 +112,8 @@ def minimise(design: ResidualModel, start: Array, weights: Array | None = None) 
     identity = xp.eye(len(start), dtype=start.dtype)
     # The objective cannot resolve less than this, while its gradient still can.
     resolution = 50 * eps * rows * design.y.shape[1]
+    # Under a prior the search is one of several, which start near their ends.
+    first_damping, tolerance = (0.01, _NEAR_ENOUGH) if design.has_prior else (0.2, 0)
 
     def unfinished(search: _Search) -> Array:
         alive = (search.step == 0) | xp.isfinite(search.best.value)
@@ -131,13 +134,18 @@ def minimise(design: ResidualModel, start: Array, weights: Array | None = None) 
         )
         move = xp.where(xp.isnan(newton), gauss_newton, newton)
         # The product is the squared distance to the optimum, in standard errors.
-        converged = (move @ score < rows * eps**1.5) & (damping < 1)
+        converged = (move @ score < rows * eps**1.5 + tolerance) & (damping < 1)
         boundary_steps = boundary_steps * (best.ma_radius >= BOUNDARY_MA_RADIUS)
         return _Search(best, best.beta + move, damping, search.step + 1, boundary_steps, converged)
 
     nothing = unevaluated(design, start)
     first = _Search(
-        nothing, start, xp.array(0.2, start.dtype), xp.int32(0), xp.int32(0), xp.array(False)
+        nothing,
+        start,
+        xp.array(first_damping, start.dtype),
+        xp.int32(0),
+        xp.int32(0),
+        xp.array(False),
     )
     last = xp.while_loop(unfinished, advance, first)
     status = first_failure(
