@@ -35,7 +35,7 @@ def namespace(*arrays: object) -> Any:
     return _engine("on_jax" if is_jax(*arrays) else "on_numpy")
 
 
-def on_jax(transform: Callable[[Any], Any]) -> Callable[[_F], _F]:
+def _only_for_jax(transform: Callable[[Any], Any]) -> Callable[[_F], _F]:
     """Decorate with a transformation of JAX's, which calls on NumPy's arrays go around."""
 
     def decorate(function: _F) -> _F:
@@ -54,7 +54,7 @@ def on_jax(transform: Callable[[Any], Any]) -> Callable[[_F], _F]:
 
 def compiled_with(*static: str) -> Callable[[_F], _F]:
     """`jit` at full precision, with these static arguments."""
-    return on_jax(lambda function: _engine("on_jax").compile_function(function, static))
+    return _only_for_jax(lambda function: _engine("on_jax").compile_function(function, static))
 
 
 compiled = compiled_with()
@@ -62,4 +62,6 @@ compiled = compiled_with()
 
 def with_derivative(rule: Callable[..., Any], static: tuple[int, ...] = ()) -> Callable[[_F], _F]:
     """`custom_jvp` with this rule."""
-    return on_jax(lambda function: _engine("on_jax").define_derivative(function, rule, static))
+    return _only_for_jax(
+        lambda function: _engine("on_jax").define_derivative(function, rule, static)
+    )
