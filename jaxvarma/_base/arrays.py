@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +14,33 @@ _R = TypeVar("_R")
 
 
 def full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Trace with true float32 products; a GPU's default keeps only three decimal digits."""
+    """Trace with true float32 products; a GPU's default keeps only three decimal digits.
+
+    A mesh's explicit axes become automatic meanwhile: JAX cannot map every operation over them.
+    """
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         with jax.default_matmul_precision("highest"):
-            return function(*args, **kwargs)
+            return _with_automatic_axes(function, args, kwargs)
 
     return wrapper
+
+
+def _with_automatic_axes(function: Callable[..., _R], args: Any, kwargs: Any) -> _R:
+    leaves, tree = jax.tree.flatten((args, kwargs))
+    arrays = {i: leaf for i, leaf in enumerate(leaves) if isinstance(leaf, jax.Array)}
+    meshes = (jax.typeof(array).sharding.mesh for array in arrays.values())
+    mesh = next((mesh for mesh in meshes if mesh.explicit_axes), None)
+    if mesh is None:
+        return function(*args, **kwargs)
+
+    def call(arrays: dict[int, jax.Array]) -> _R:
+        args, kwargs = jax.tree.unflatten(tree, [arrays.get(i, x) for i, x in enumerate(leaves)])
+        return function(*args, **kwargs)
+
+    with jax.sharding.use_abstract_mesh(mesh):
+        return jax.sharding.auto_axes(call, out_sharding=jax.sharding.PartitionSpec())(arrays)
 
 
 def as_float(values: ArrayLike) -> jax.Array:

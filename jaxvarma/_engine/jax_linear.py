@@ -7,12 +7,14 @@ finish, so two batches side by side can leave no thread free, and hang.
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arrays import full_precision
+from jaxvarma._engine.jax_opaque import opaque
 from jaxvarma._engine.lags import companion
 
 _LARGEST_TINY_MATRIX = 12
@@ -20,20 +22,26 @@ _SQUARINGS = 30
 
 
 def _one_at_a_time(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
-    """The function of a matrix and any further arrays, which a CPU loops over when it is mapped."""
-    mapped = jax.custom_batching.custom_vmap(function)
+    """A function whose result is like its last argument, which a CPU loops over when mapped."""
 
-    @mapped.def_vmap
-    def over_batch(size: int, batched: list[bool], *arrays: jax.Array) -> tuple[jax.Array, bool]:
-        stacks = [
-            array if is_batched else jnp.broadcast_to(array, (size, *array.shape))
-            for array, is_batched in zip(arrays, batched, strict=True)
-        ]
-        in_turn = functools.partial(jax.lax.map, lambda each: mapped(*each))
-        at_once = lambda stacks: jax.vmap(function)(*stacks)  # noqa: E731
-        return jax.lax.platform_dependent(stacks, cpu=in_turn, default=at_once), True
+    def call(*arrays: jax.Array) -> jax.Array:
+        return opaque(lambda *each: [function(*each)], arrays[-1:], *arrays, vmap=_in_turn)[0]
 
-    return mapped
+    return call
+
+
+def _in_turn(function: Callable[..., Any], axes: tuple[int | None, ...]) -> Callable[..., Any]:
+    def looped(*arrays: jax.Array) -> Any:
+        pairs = list(zip(arrays, axes, strict=True))
+        lanes = next(len(array) for array, axis in pairs if axis is not None)
+        return jax.lax.map(
+            lambda i: function(*(a if axis is None else a[i] for a, axis in pairs)),
+            jnp.arange(lanes),
+        )
+
+    return functools.partial(
+        jax.lax.platform_dependent, cpu=looped, default=jax.vmap(function, axes)
+    )
 
 
 def _cholesky(matrix: jax.Array) -> jax.Array:

@@ -23,7 +23,9 @@ def instruments(ma: Array, regressors: Array) -> Array:
 
 def in_each_equation(regressors: Array, d: int) -> Array:
     """r_t' ⊗ I, shape (N, d, m, d)."""
-    return regressors[:, None, :, None] * np.eye(d, dtype=regressors.dtype)[:, None, :]
+    (n, m), identity = regressors.shape, np.eye(d, dtype=regressors.dtype)
+    repeated = namespace(regressors).repeat(regressors, d, axis=1)
+    return (repeated[:, None] * np.tile(identity, m)).reshape(n, d, m, d)
 
 
 def row_terms(left: Array, vectors: Array) -> Array:

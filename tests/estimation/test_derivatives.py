@@ -39,6 +39,27 @@ def check_derivatives(function, *arguments):
         assert reverse == pytest.approx(float((weights * expected).sum()), rel=1e-4)
 
 
+def check_gradient(function, *arguments, tolerance=1e-4):
+    """Reverse mode alone, which compiles one program."""
+    rng, step = np.random.default_rng(0), 1e-6
+
+    def total(at):
+        found = function(*at).ravel()
+        return found @ np.cos(np.arange(len(found)))
+
+    evaluate, arguments = jax.jit(jax.value_and_grad(total)), list(map(np.asarray, arguments))
+    for position, gradient in enumerate(evaluate(arguments)[1]):
+        move = rng.normal(size=gradient.shape)
+        ahead, behind = (
+            evaluate(
+                [np.asarray(a + h * move) if i == position else a for i, a in enumerate(arguments)]
+            )[0]
+            for h in (step, -step)
+        )
+        expected = float(ahead - behind) / (2 * step)
+        assert float((gradient * move).sum()) == pytest.approx(expected, rel=tolerance)
+
+
 @pytest.mark.parametrize("order", [(1, 0), (1, 1)])
 def test_qmle(x, order):
     def estimate(x):
@@ -70,6 +91,34 @@ def test_smooth_r_estimate(varma11, skewed):
 @pytest.mark.slow
 def test_smooth_adaptive_estimate(x):
     check_derivatives(lambda x: jv.r_estimate(x, 1, "adaptive", jv.Sinkhorn(0.1)).model.theta, x)
+
+
+@pytest.mark.slow
+def test_auto_with_exact_ranks_in_the_data_and_the_tightness():
+    random = np.random.default_rng(0)
+    shocks = (random.exponential(size=(200, 2)) - 1) * np.repeat([3, 1], 100)[:, None]
+
+    def estimate(x, tightness):
+        found = jv.r_estimate(x, 1, "auto", intercept=True, shrink=tightness)
+        learned = (found._details.choice == 0) & (found.iterations > 0)
+        return jnp.where(learned, jv.predict(found, x, 1)[0] + found.model.ar[0, 0], jnp.nan)
+
+    check_gradient(estimate, jv.simulate(jv.Varma([0.5 * np.eye(2)]), shocks), 0.3)
+
+
+@pytest.mark.slow
+def test_a_shrunk_varma_with_smooth_ranks(x):
+    def estimate(x, tightness):
+        return jv.r_estimate(x, (1, 1), solver=jv.Sinkhorn(0.1), shrink=tightness).model.theta
+
+    check_gradient(estimate, x, 0.3)
+
+
+@pytest.mark.slow
+def test_independent_shocks(skewed):
+    z = skewed(200, 2) @ np.array([[1, 0.5], [-0.3, 1]])
+    # Its search ends a thousandth of a standard error from the root that is differentiated.
+    check_gradient(lambda z: jv.independent_shocks(z).impact, z, tolerance=1e-2)
 
 
 @pytest.mark.slow

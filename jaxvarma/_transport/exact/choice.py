@@ -7,9 +7,9 @@ import jax
 
 from jaxvarma._base.arrays import on_cpu
 from jaxvarma._engine import Array, is_jax
+from jaxvarma._engine.jax_opaque import opaque
 from jaxvarma._transport.exact import cuda, host, kernel
 from jaxvarma._transport.exact.assignment import solve_by_assignment
-from jaxvarma._transport.exact.deferred import deferred
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.grid import Grid
 from jaxvarma._transport.solver import Assignment, Solution, Solver, WarmStart
@@ -57,10 +57,14 @@ def _default_device() -> Any:
 def _by_platform(z: jax.Array, points: jax.Array, sizes: jax.Array, warm: WarmStart) -> Assignment:
     results, arrays = kernel.result_shapes(len(z), z.dtype), (z, points, sizes, *warm)
     return jax.lax.platform_dependent(
-        cpu=lambda: kernel.assign(z, points, sizes, warm),
-        cuda=lambda: Assignment(*deferred(_on_cuda, results, *arrays, exported=_in_jax)),
-        default=lambda: Assignment(*deferred(_in_jax, results, *arrays)),
+        cpu=lambda: Assignment(*opaque(_on_cpu, results, *arrays)),
+        cuda=lambda: Assignment(*opaque(_on_cuda, results, *arrays, exported=_in_jax)),
+        default=lambda: Assignment(*opaque(_in_jax, results, *arrays)),
     )
+
+
+def _on_cpu(z: jax.Array, points: jax.Array, sizes: jax.Array, *hint: jax.Array) -> Assignment:
+    return kernel.assign(z, points, sizes, WarmStart(*hint))
 
 
 def _in_jax(z: jax.Array, points: jax.Array, sizes: jax.Array, *hint: jax.Array) -> Assignment:

@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import jaxvarma as jv
+from jaxvarma._engine.jax_opaque import opaque
 from jaxvarma._transport.exact import cuda, kernel
-from jaxvarma._transport.exact.deferred import deferred
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.solver import cold_start
 
@@ -112,7 +112,7 @@ def test_only_the_cpu_program_calls_the_kernel():
     assert (cuda.HANDLER in on_gpu) == cuda.available() and cuda.HANDLER not in on_cpu
 
 
-def test_a_deferred_call_is_traced_when_compiled_and_maps_like_the_function():
+def test_an_opaque_call_is_traced_when_compiled_and_maps_like_the_function():
     traces = []
 
     def function(a, b):
@@ -120,7 +120,7 @@ def test_a_deferred_call_is_traced_when_compiled_and_maps_like_the_function():
         return a * b, a.sum()
 
     def call(a, b):
-        return deferred(function, [a, a[0]], a, b)
+        return opaque(function, [a, a[0]], a, b)
 
     def nested(f):
         return jax.jit(jax.vmap(jax.vmap(f, (1, None)), (None, 0)))
