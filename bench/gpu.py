@@ -5,7 +5,6 @@ is a time on a GPU. The status is 1 if a program passes its limit.
 """
 
 import argparse
-import ctypes
 import re
 import subprocess
 import sys
@@ -17,13 +16,13 @@ from typing import Any
 import jax
 import numpy as np
 from common import draw, heading, row, var1, varma11
+from emulator import emulate, measure
 from launches import A100, compile_for_a100, count_launches, count_trips
 
 import jaxvarma as jv
 from jaxvarma._study import chunks
 from jaxvarma._study.experiment import make_experiment
 from jaxvarma._transport.exact import cuda
-from jaxvarma._transport.solver import WarmStart, cold_start
 
 jax.config.update("jax_enable_x64", True)
 
@@ -112,25 +111,11 @@ def registers_and_spills(folder: str) -> dict[tuple[int, bool], tuple[int, int]]
     }
 
 
-def emulate(folder: str) -> ctypes.CDLL:
-    """Let the CPU answer for the kernel. One thread passes the same barriers as many."""
-    build = ROOT / "tests/transport/exact/native/emulator/build"
-    subprocess.run([build, jax.ffi.include_dir(), f"{folder}/host.so"], check=True)
-    library = cuda.declare(ctypes.CDLL(f"{folder}/host.so"))
-    library.emulate_device(1, A100["shared_memory_per_block_optin"], False)
-    handler = jax.ffi.pycapsule(getattr(library, cuda.HANDLER))
-    jax.ffi.register_ffi_target(cuda.HANDLER, handler, platform="cpu")
-    return library
-
-
 def barriers(n: int, d: int, lanes: int) -> tuple[float, float, str]:
     """The medians of a cold coupling and of one after a 3% move, and how many were certified."""
-    grid, z = jv.make_grid(n, d), points(n, d, lanes)
-    sizes = np.array([n, grid.n_origin], np.int32)
-    attempt = jax.jit(jax.vmap(lambda z, hint: cuda.attempt(z, grid.points, sizes, hint)[0]))
-    cold = attempt(z, jax.vmap(lambda _: cold_start(n, z.dtype))(z))
-    moved = z + 0.03 * z.std() * np.random.default_rng(0).normal(size=z.shape)
-    warm = attempt(moved, WarmStart(cold.potential, cold.index, cold.ok))
+    z = points(n, d, lanes)
+    cold, _ = measure(z)
+    warm, _ = measure(z + 0.03 * z.std() * np.random.default_rng(0).normal(size=z.shape), cold)
     certified = f"{cold.ok.sum() + warm.ok.sum()} of {2 * lanes}"
     return float(np.median(cold.steps)), float(np.median(warm.steps)), certified
 
@@ -139,7 +124,7 @@ def print_kernel() -> None:
     columns = ["Threads", "Registers", "Spills, B", "Shared, kB", "Blocks an SM", "Occupancy"]
     heading("The kernel", "n", "d", *columns, "Barriers, cold", "Barriers, warm", "Certified")
     with tempfile.TemporaryDirectory() as folder:
-        variants, library = registers_and_spills(folder), emulate(folder)
+        variants, library = registers_and_spills(folder), emulate()
     for n, d, lanes in [(300, 2, 64), (300, 6, 64), (1000, 2, 16)]:
         threads, tallies = library.jaxvarma_cuda_block_threads(n), 48
         whole = tallies + library.jaxvarma_cuda_lane_bytes(n, d)

@@ -1,7 +1,7 @@
 """Compile for an A100 with no GPU, and count what a program would ask of one.
 
-Needs `pip install jax-cuda12-plugin==<jaxlib's version> nvidia-cuda-nvcc-cu12
-nvidia-cuda-runtime-cu12`, and no driver. Import this before JAX is first used.
+Needs `pip install jax-cuda13-plugin==<jaxlib's version> nvidia-cuda-nvcc nvidia-cuda-runtime`,
+and no driver. Import this before JAX is first used.
 """
 
 import collections
@@ -112,6 +112,7 @@ class Cost(NamedTuple):
 def count_launches(program: str, trips: collections.Counter[str]) -> Cost:
     """Every fusion, copy and custom call is a launch. The host waits at every branch, and at every
     test of a loop whose length is not known. Fall-backs are not taken; other branches all are.
+    The coupling kernel counts as one launch, a copy of its flags, and a wait for them.
     """
     bodies = dict(re.findall(r"^(?:ENTRY )?(%\S+) [^\n]*\{\n(.*?)^\}", program, re.M | re.S))
     launches: collections.Counter[Any] = collections.Counter()
@@ -146,6 +147,9 @@ def count_launches(program: str, trips: collections.Counter[str]) -> Cost:
                 visit(_find(r"to_apply=(%[\w.-]+)", line), times)
             elif operation not in _NO_LAUNCH and not operation.endswith("-done"):
                 places = re.findall(r"jit\((\w+)\)|(loop_\w+)", scope) or [("other",)]
+                if 'custom_call_target="jaxvarma_cuda' in line:
+                    launches["the kernel's flags"] += times
+                    waits += times
                 launches["".join(places[-1])] += times
 
     visit(_find(r"ENTRY (%\S+)", program), 1)

@@ -6,11 +6,12 @@ from jax.custom_batching import custom_vmap
 
 from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.exact.in_jax.wide import invert, take
-from jaxvarma._transport.pairwise import inner_products
+from jaxvarma._transport.pairwise import inner_products, over_blocks
 from jaxvarma._transport.solver import Assignment, WarmStart
 
 _SLACK_IN_ULPS = 16
 _LEAST_SLACK = 2.0**-45  # That of the CPU kernel.
+_PAIRS_IN_A_LAUNCH = 2**24  # For each lane: far less than the CUDA kernel allows itself.
 
 
 def certify(z: jax.Array, points: jax.Array, live: jax.Array, claim: Assignment) -> Assignment:
@@ -25,8 +26,13 @@ def certify(z: jax.Array, points: jax.Array, live: jax.Array, claim: Assignment)
     # A large common part would round every gain to the same number.
     potential = claim.potential - claim.potential.min(where=live, initial=jnp.inf)
     potential = jnp.where(live, potential, 0)
-    # One reduction, which a GPU's compiler fuses: the n × n gains are never stored.
-    best = (inner_products(z, points) - jnp.where(live, potential, jnp.inf)).max(axis=1)
+    prices = jnp.where(live, potential, jnp.inf)
+    # A GPU's compiler fuses each block into one reduction: the gains are never stored.
+    best, _ = over_blocks(
+        lambda rows: ((inner_products(rows, points) - prices).max(axis=1), None),
+        (z,),
+        max(_PAIRS_IN_A_LAUNCH // n, 1),
+    )
     held = jnp.sum(z * take(points, index), axis=1) - take(potential, index)
     slack = max(_SLACK_IN_ULPS * float(jnp.finfo(z.dtype).eps), _LEAST_SLACK)
     content = held >= best - slack * (1 + jnp.abs(z).sum(axis=1))

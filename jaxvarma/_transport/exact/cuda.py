@@ -1,4 +1,4 @@
-"""The exact back end for NVIDIA's GPUs: one launch of a CUDA kernel, and a check of its answer."""
+"""The exact back end for NVIDIA's GPUs: a CUDA kernel, and a check of its answer."""
 
 import ctypes
 import functools
@@ -10,12 +10,13 @@ import jax.numpy as jnp
 
 from jaxvarma._transport.exact import libraries
 from jaxvarma._transport.exact.certificate import certify, solve_again
-from jaxvarma._transport.exact.in_jax.back_end import canonical
+from jaxvarma._transport.exact.in_jax import back_end as in_jax
 from jaxvarma._transport.exact.kernel import result_shapes
 from jaxvarma._transport.solver import Assignment, WarmStart
 from jaxvarma._transport.standardise import in_frame, median_and_scale
 
-HANDLER = "jaxvarma_cuda_assign_v1"
+HANDLER = "jaxvarma_cuda_assign_v2"
+REMEDY = 'Install "jax[cuda13]", or put nvcc on the PATH, and then reinstall jaxvarma.'
 
 
 def available() -> bool:
@@ -45,6 +46,8 @@ def problem() -> str | None:
 @jax.jit
 def assign(z: jax.Array, points: jax.Array, sizes: jax.Array, warm: WarmStart) -> Assignment:
     """The `BackEnd` in CUDA. Needs `available()`."""
+    if len(z) > _loaded().jaxvarma_cuda_most_rows(z.shape[1]):
+        return in_jax.assign(z, points, sizes, warm)
     found, finite = attempt(z, points, sizes, warm)
     return solve_again(finite & ~found.ok, found, z, points, sizes, warm)
 
@@ -59,16 +62,16 @@ def attempt(
     scaled, finite = in_frame(z, centre, scale, live)
     claim = _launch(z, jnp.append(centre, scale), points, sizes[0], warm)
     found = certify(scaled, points, live, claim)
-    return found._replace(index=canonical(z, found.index, sizes), ok=found.ok & finite), finite
+    index = in_jax.canonical(z, found.index, sizes)
+    return found._replace(index=index, ok=found.ok & finite), finite
 
 
 def _launch(
     z: jax.Array, frame: jax.Array, points: jax.Array, count: jax.Array, warm: WarmStart
 ) -> Assignment:
     """The kernel standardises z itself, in float64, so that float32 points lose no digit."""
-    dtype, loaded = jnp.promote_types(z.dtype, jnp.float32), library()
-    assert isinstance(loaded, ctypes.CDLL)
-    workspace = jax.ShapeDtypeStruct((loaded.jaxvarma_cuda_lane_bytes(*z.shape),), jnp.uint8)
+    dtype = jnp.promote_types(z.dtype, jnp.float32)
+    workspace = jax.ShapeDtypeStruct((_loaded().jaxvarma_cuda_lane_bytes(*z.shape),), jnp.uint8)
     results = (*result_shapes(len(z), dtype), workspace)
     index, potential, ok, steps, _ = jax.ffi.ffi_call(
         HANDLER, results, vmap_method="broadcast_all"
@@ -82,6 +85,12 @@ def _launch(
     return Assignment(index, potential.astype(z.dtype), ok, steps)
 
 
+def _loaded() -> ctypes.CDLL:
+    loaded = library()
+    assert isinstance(loaded, ctypes.CDLL)
+    return loaded
+
+
 @functools.cache
 def library() -> ctypes.CDLL | str:
     """The kernel's library, or what is wrong with it."""
@@ -91,8 +100,7 @@ def library() -> ctypes.CDLL | str:
         if any(map(is_cuda, jax.devices())):
             warnings.warn(
                 f"The CUDA coupling kernel {problem}, so exact couplings on the GPU use the slower "
-                "JAX back end. Put nvcc on the PATH and reinstall jaxvarma, or set "
-                "JAXVARMA_NO_KERNEL=1 to silence this.",
+                f"JAX back end. {REMEDY} JAXVARMA_NO_KERNEL=1 silences this.",
                 RuntimeWarning,
                 stacklevel=1,
             )

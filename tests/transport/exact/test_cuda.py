@@ -9,6 +9,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+import ot
 import pytest
 from scipy.optimize import linear_sum_assignment
 
@@ -23,7 +24,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 N, LANES = 61, 6
-A100_SHARED_BYTES = 166912
+A100_SHARED_BYTES, A100_PROCESSORS, LAUNCH_WORK = 166912, 108, 2**29
 attempt = jax.jit(jax.vmap(cuda.attempt))
 on_cpu = jax.jit(jax.vmap(kernel.assign))
 assign = jax.jit(jax.vmap(cuda.assign))
@@ -37,6 +38,7 @@ def emulator(tmp_path_factory):
     library = cuda.declare(ctypes.CDLL(str(path)))
     handler = jax.ffi.pycapsule(getattr(library, cuda.HANDLER))
     jax.ffi.register_ffi_target(cuda.HANDLER, handler, platform="cpu")
+    library.emulate_watchdog.argtypes = ctypes.c_int, ctypes.c_int64
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cuda, "library", lambda: library)
         yield library
@@ -50,7 +52,18 @@ def device(emulator):
         emulator.emulate_device(threads, shared_bytes, broken)
 
     choose()
+    emulator.emulate_watchdog(A100_PROCESSORS, LAUNCH_WORK)
     return choose
+
+
+def measured(emulator, arguments):
+    """An attempt; its launches and gains; the most gains of a launch on one multiprocessor; and
+    the shared memory that it asked for."""
+    work = (ctypes.c_int64 * 4)()
+    emulator.emulated_work(work)
+    found, _ = jax.block_until_ready(attempt(*arguments))
+    emulator.emulated_work(work)
+    return found, *work
 
 
 def awkward_lanes(d):
@@ -97,6 +110,52 @@ def test_neither_the_threads_nor_the_memory_change_a_bit(device):
     for threads, shared_bytes in [(1, A100_SHARED_BYTES), (1024, A100_SHARED_BYTES), (5, 1024)]:
         device(threads, shared_bytes)
         jax.tree.map(np.testing.assert_array_equal, attempt(*arguments)[0], expected)
+
+
+@pytest.mark.parametrize("shared_bytes", [A100_SHARED_BYTES, 1024])
+@pytest.mark.parametrize(("n", "lanes", "processors"), [(N, LANES, 2), (600, 1, 1)])
+def test_pauses_bound_each_launch_and_change_no_bit(
+    emulator, device, shared_bytes, n, lanes, processors
+):
+    """With 600 rows a launch ends within a pass; six lanes are more than one launch takes."""
+    z = awkward_lanes(2) if n == N else np.random.default_rng(0).standard_t(3, (lanes, n, 2))
+    device(2, shared_bytes)
+    hint = None
+    for moved in (z, z + 0.01 * z[:, ::-1]):
+        emulator.emulate_watchdog(A100_PROCESSORS, 2**33)
+        expected, launches, gains, *_ = measured(emulator, arguments := problem(moved, hint=hint))
+        assert launches == 1 and expected.ok.all()
+        allowed = 512 * (n + 16) * (2 if n == N else 1)
+        emulator.emulate_watchdog(processors, 8 * allowed)
+        found, launches, same_gains, longest, _ = measured(emulator, arguments)
+        jax.tree.map(np.testing.assert_array_equal, found, expected)
+        assert launches > 10 and same_gains == gains and longest <= allowed
+        hint = found.potential, found.index, found.ok
+
+
+@pytest.mark.slow
+def test_a_coupling_too_large_for_shared_memory_and_for_one_launch(emulator, device):
+    device(2)
+    arguments = problem(np.random.default_rng(0).standard_t(3, (1, 2200, 2)))
+    found, launches, gains, longest, shared_bytes = measured(emulator, arguments)
+    assert shared_bytes < 1024 and launches > 1 and 8 * longest <= LAUNCH_WORK
+    assert gains < 200 * 2200**2
+    assert found.ok.all()
+    np.testing.assert_array_equal(found.index, on_cpu(*arguments).index)
+    z, points = arguments[0][0], arguments[1][0]
+    np.testing.assert_array_equal(found.index[0], ot.emd([], [], -z @ points.T, 10**7).argmax(1))
+
+
+def test_rows_that_no_launch_could_scan_are_left_to_jax(emulator):
+    def calls_the_kernel(n):
+        z, index = jax.ShapeDtypeStruct((n, 30), float), jax.ShapeDtypeStruct((n,), np.int32)
+        hint = WarmStart(jax.ShapeDtypeStruct((n,), float), index, False)
+        return cuda.HANDLER in str(
+            jax.make_jaxpr(cuda.assign)(z, z, np.array([n, 0], np.int32), hint)
+        )
+
+    most = emulator.jaxvarma_cuda_most_rows(30)
+    assert calls_the_kernel(most) and not calls_the_kernel(most + 1)
 
 
 @pytest.mark.parametrize("back_end", ["cuda", "jax"])

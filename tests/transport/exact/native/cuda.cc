@@ -76,6 +76,9 @@ int main(int argc, char** argv) {
   auto run = [&, seed = 0](int threads, int n, int d) mutable {
     // With little shared memory the kernel works in global memory.
     emulate_device(threads, sizes() % 3 ? emulator::kMostSharedBytes : 1024, false);
+    // With little work to a launch it pauses every few passes.
+    const bool pausing = sizes() % 4 == 0;
+    emulate_watchdog(1 + sizes() % 2, pausing ? 1 << 20 : jaxvarma::cuda::kLaunchWork);
     Case(seed++, n, d).Run();
   };
   for (int round = 0; round < rounds; ++round) {

@@ -20,19 +20,30 @@ struct BestTwo {
   }
 };
 
+// Puts the unmatched rows in `list`, and returns their number.
+template <int D>
+JAXVARMA_DEVICE int ListBidders(Market<D>& market) {
+  JAXVARMA_EACH(i, market.n) {
+    market.label[i].offer = 0;
+    if (market.column_of[i] == kNobody) market.list[market.block.Count()] = i;
+  }
+  return market.block.Sync().count;
+}
+
 // One round, for the `bidders` rows in `list`. Piece p of bidder b keeps its two greatest gains
 // in `best` and `level`, and its column in `link`, all at b * pieces + p.
 template <int D>
-JAXVARMA_DEVICE void Bid(Market<D>& market, int bidders, double epsilon) {
+JAXVARMA_DEVICE bool Bid(Market<D>& market, int bidders, double epsilon) {
   int pieces = 1;
   while (pieces < kMostPiecesPerRow && bidders <= kPieces / (2 * pieces)) pieces *= 2;
-  JAXVARMA_EACH(at, bidders * pieces) {
+  Tally unused;
+  const bool done = market.block.Pass(bidders * pieces, market.n / pieces, unused, [&](int at) {
     const int row = market.list[at / pieces];
     BestTwo found;
     for (int j = at % pieces; j < market.n; j += pieces) found.Add(market.Gain(row, j), j);
     market.best[at] = found.best, market.level[at] = found.second, market.link[at] = found.column;
-  }
-  market.block.Sync();
+  });
+  if (!done) return false;
 
   JAXVARMA_EACH(bidder, bidders) {
     const int first = bidder * pieces;
@@ -60,20 +71,7 @@ JAXVARMA_DEVICE void Bid(Market<D>& market, int bidders, double epsilon) {
     market.price[column] += market.best[bidder * pieces];
   }
   market.block.Sync();
-}
-
-// Stops with `left_out` rows unmatched: they would take most of the rounds, and barely move prices.
-template <int D>
-JAXVARMA_DEVICE void RunAuction(Market<D>& market, double epsilon, int left_out, int most_rounds) {
-  for (int round = 0; round < most_rounds; ++round) {
-    JAXVARMA_EACH(i, market.n) {
-      market.label[i].offer = 0;
-      if (market.column_of[i] == kNobody) market.list[market.block.Count()] = i;
-    }
-    const int bidders = market.block.Sync().count;
-    if (bidders <= left_out) return;
-    Bid(market, bidders, epsilon);
-  }
+  return true;
 }
 
 }  // namespace jaxvarma::cuda

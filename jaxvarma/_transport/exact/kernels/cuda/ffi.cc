@@ -25,7 +25,7 @@ ffi::Error Assign(void* stream, Any points, Any frame, Any grid, Any count, Any 
   if (!single && points.element_type() != ffi::F64) {
     return ffi::Error::InvalidArgument("The coupling kernel takes float32 or float64.");
   }
-  if (lanes > INT32_MAX || rows * d > INT32_MAX / 2 ||
+  if (lanes > INT32_MAX || rows * d > INT32_MAX / 2 || rows > MostRows(d) ||
       workspace->size_bytes() < lanes * LaneBytes(rows, d)) {
     return ffi::Error::InvalidArgument("The batch is too large for the coupling kernel.");
   }
@@ -61,11 +61,13 @@ XLA_FFI_DEFINE_HANDLER(kAssign, kEntry,
 }  // namespace
 
 // Rename this when the operands change, so that a library left by another version is refused.
-JAXVARMA_EXPORT XLA_FFI_Error* jaxvarma_cuda_assign_v1(XLA_FFI_CallFrame* frame) {
+JAXVARMA_EXPORT XLA_FFI_Error* jaxvarma_cuda_assign_v2(XLA_FFI_CallFrame* frame) {
   return kAssign(frame);
 }
 
 JAXVARMA_EXPORT int64_t jaxvarma_cuda_lane_bytes(int rows, int d) { return LaneBytes(rows, d); }
+
+JAXVARMA_EXPORT int jaxvarma_cuda_most_rows(int d) { return MostRows(d); }
 
 JAXVARMA_EXPORT int jaxvarma_cuda_block_threads(int rows) { return BlockThreads(rows); }
 

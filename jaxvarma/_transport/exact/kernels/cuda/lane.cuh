@@ -1,20 +1,32 @@
-// One coupling, by one block: read it, choose a start, hold auctions, finish exactly, write it.
+// One launch's share of one coupling, by one block: read it or take it up, work, and write its
+// answer or put it aside.
 #pragma once
 
-#include "auction.cuh"
+#include <cstring>
+
 #include "launch.h"
-#include "paths.cuh"
+#include "schedule.cuh"
 
 namespace jaxvarma::cuda {
 
-// These change the time, never the optimum. Gains are in units of the gap between a row's best
-// few columns, were the points spread like the grid.
-constexpr double kLastEpsilon = 0.005, kShrink = 4, kHopelessRegret = 5;
-constexpr double kColdEpsilon = 0.02;  // In the points' own units.
-constexpr int kRowsPerLeftOut = 30, kMostRounds = 50;
+// The kernel's argument. Block b works on lane `first_lane` + b.
+struct Slice {
+  Batch batch;
+  int first_lane;
+  int allowance;  // The gains that each block may evaluate.
+  bool resume;    // Whether an earlier launch has begun these lanes.
+};
 
-// One sweep matches and the next confirms. Others mend the rounding errors of gross outliers.
-constexpr int kMostSweeps = 16;
+// The start of a lane's workspace. Its market follows.
+struct alignas(16) Paused {
+  Progress progress;
+  Bookmark bookmark;
+};
+
+__host__ __device__ constexpr size_t WorkspaceBytes(int rows, int d) {
+  return sizeof(Paused) + MarketBytes(rows, d);
+}
+
 constexpr double kLargest = 1e100;
 
 JAXVARMA_DEVICE double Read(const Batch& batch, const void* array, size_t at) {
@@ -56,69 +68,24 @@ JAXVARMA_DEVICE bool ReadHint(Market<D>& market, const Batch& batch, size_t lane
   return market.block.Sync().count == 0;
 }
 
-// What a row gains on average by leaving its column for its best one, in gaps.
 template <int D>
-JAXVARMA_DEVICE double Regret(Market<D>& market, double gap) {
-  constexpr double kUnits = 64;  // Whole numbers add up alike in any order.
-  unsigned total = 0;
-  JAXVARMA_EACH(row, market.n) {
-    const double regret = market.BestGain(row) - market.Gain(row, market.column_of[row]);
-    total += static_cast<unsigned>(kUnits * fmin(fmax(regret / gap, 0.0), 2 * kHopelessRegret));
-  }
-  market.block.Count(total);
-  return market.block.Sync().count / (kUnits * market.n);
+JAXVARMA_DEVICE Stage Begin(Market<D>& market, const Batch& batch, size_t lane) {
+  if (market.n == 0 || !ReadPoints(market, batch, lane)) return Stage::kFailed;
+  if (!batch.warm[lane] || !ReadHint(market, batch, lane)) return Stage::kStartCold;
+  market.Rebase();
+  return Stage::kWeighHint;
 }
 
-// Sets the prices and matches, and returns the first epsilon.
-template <int D>
-JAXVARMA_DEVICE double Start(Market<D>& market, const Batch& batch, size_t lane, double gap) {
-  if (batch.warm[lane] && ReadHint(market, batch, lane)) {
-    market.Rebase();
-    const double regret = Regret(market, gap);
-    if (regret < kHopelessRegret) return fmin(2 * regret * gap, kColdEpsilon);
+JAXVARMA_DEVICE void Copy(char* to, const char* from, size_t bytes) {
+  JAXVARMA_EACH(word, static_cast<int>(bytes / 8)) {
+    memcpy(__builtin_assume_aligned(to + 8 * word, 8), __builtin_assume_aligned(from + 8 * word, 8),
+           8);
   }
-  JAXVARMA_EACH(i, market.n) {
-    double square = 0;
-    for (int k = 0; k < market.d; ++k) {
-      square += market.grid[k * market.n + i] * market.grid[k * market.n + i];
-    }
-    market.price[i] = square / 2;  // Each point then prefers its nearest grid point.
-    market.row_of[i] = market.column_of[i] = kNobody;
-  }
-  market.block.Sync();
-  return kColdEpsilon;
-}
-
-// True only after a sweep in which every row held a best column.
-template <int D>
-JAXVARMA_DEVICE bool Solve(Market<D>& market, const Batch& batch, size_t lane) {
-  if (market.n == 0 || !ReadPoints(market, batch, lane)) return false;
-  const double gap = exp2f(2 * log2f(4.0f / market.n) / market.d);
-  double epsilon = Start(market, batch, lane, gap);
-  // A lone column has no rival to set its price.
-  for (; market.n > 1 && epsilon > kLastEpsilon * gap; epsilon /= kShrink) {
-    market.Release(epsilon);
-    RunAuction(market, epsilon, market.n / kRowsPerLeftOut, kMostRounds);
-  }
-  for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
-    market.Rebase();
-    int unmatched = market.Release(0);
-    if (unmatched == 0) return true;
-    while (unmatched > 0) {
-      const int matched = Augment(market);
-      if (matched == 0) return false;
-      unmatched -= matched;
-    }
-  }
-  return false;
 }
 
 template <int D>
-JAXVARMA_DEVICE void CoupleLane(const Batch& batch, size_t lane, Tally* tallies, char* memory) {
-  const int count = batch.count[lane], n = count < 0 ? 0 : count < batch.rows ? count : batch.rows;
-  Block block(tallies);
-  Market<D> market(block, memory, n, batch.d);
-  const bool ok = Solve(market, batch, lane);
+JAXVARMA_DEVICE void WriteAnswer(Market<D>& market, const Batch& batch, size_t lane, bool ok) {
+  const int n = market.n;
   JAXVARMA_EACH(i, batch.rows) {
     const size_t at = lane * batch.rows + i;
     const double price = ok && i < n ? market.price[i] : 0;
@@ -129,7 +96,33 @@ JAXVARMA_DEVICE void CoupleLane(const Batch& batch, size_t lane, Tally* tallies,
       static_cast<double*>(batch.potential)[at] = price;
     }
   }
-  if (threadIdx.x == 0) batch.ok[lane] = ok, batch.steps[lane] = block.barriers();
+  if (threadIdx.x == 0) batch.ok[lane] = ok, batch.steps[lane] = market.block.bookmark().barriers;
+}
+
+// Works in `shared` if kInShared, and otherwise in the workspace itself.
+template <int D, bool kInShared>
+JAXVARMA_DEVICE void CoupleLane(const Slice& slice, Tally* tallies, char* shared) {
+  const Batch& batch = slice.batch;
+  const size_t lane = slice.first_lane + blockIdx.x;
+  if (slice.resume && batch.steps[lane] != kUnfinished) return;
+  const size_t bytes = MarketBytes(batch.rows, batch.d);
+  char* workspace = batch.workspace + lane * WorkspaceBytes(batch.rows, batch.d);
+  Paused& paused = *reinterpret_cast<Paused*>(workspace);
+  char* stored = workspace + sizeof(Paused);
+  Paused now = slice.resume ? paused : Paused{};
+  if (kInShared && slice.resume) Copy(shared, stored, bytes);
+
+  const int count = batch.count[lane], n = count < 0 ? 0 : count < batch.rows ? count : batch.rows;
+  Block block(tallies, slice.allowance, now.bookmark);
+  Market<D> market(block, kInShared ? shared : stored, n, batch.d);
+  if (!slice.resume) now.progress.stage = Begin(market, batch, lane);
+  while (Advance(market, now.progress)) {
+  }
+  if (const Stage stage = now.progress.stage; stage == Stage::kSolved || stage == Stage::kFailed) {
+    return WriteAnswer(market, batch, lane, stage == Stage::kSolved);
+  }
+  if (kInShared) Copy(stored, shared, bytes);
+  if (threadIdx.x == 0) paused = {now.progress, block.bookmark()}, batch.steps[lane] = kUnfinished;
 }
 
 }  // namespace jaxvarma::cuda

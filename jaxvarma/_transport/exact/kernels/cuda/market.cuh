@@ -24,6 +24,7 @@ __host__ __device__ constexpr size_t MarketBytes(int rows, int d) {
 }
 
 // D is the dimension, or zero for any. Every function leaves the block just past a barrier.
+// One that returns a bool starts with a `Block::Pass`, and is called again if that was cut short.
 template <int D>
 struct Market {
   union Label {
@@ -43,24 +44,27 @@ struct Market {
   }
 
   JAXVARMA_DEVICE double Gain(int row, int column) const {
+    JAXVARMA_COUNT_GAIN();
     double gain = -price[column];
     for (int k = 0; k < (D ? D : d); ++k) gain += points[k * n + row] * grid[k * n + column];
     return gain;
   }
 
-  // Sets `best`, and unmatches each row that would gain over `slack` by moving. Returns how many
-  // rows are unmatched.
-  JAXVARMA_DEVICE int Release(double slack) {
-    JAXVARMA_EACH(row, n) {
+  // Sets `best`, unmatches each row that would gain over `slack` by moving, and counts the
+  // unmatched rows.
+  JAXVARMA_DEVICE bool Release(double slack, int& unmatched) {
+    Tally tally;
+    const bool done = block.Pass(n, n, tally, [&](int row) {
       double size = 1;
       for (int k = 0; k < d; ++k) size += fabs(points[k * n + row]);
       const double enough = (best[row] = BestGain(row)) - slack - kTolerance * size;
       const int own = column_of[row];
-      if (own != kNobody && Gain(row, own) >= enough) continue;
+      if (own != kNobody && Gain(row, own) >= enough) return;
       if (own != kNobody) row_of[own] = column_of[row] = kNobody;
       block.Count();
-    }
-    return block.Sync().count;
+    });
+    if (done) unmatched = tally.count;
+    return done;
   }
 
   JAXVARMA_DEVICE double BestGain(int row) const {

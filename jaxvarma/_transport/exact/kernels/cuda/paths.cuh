@@ -29,32 +29,39 @@ JAXVARMA_DEVICE double Relax(Market<D>& market, int column, int listed) {
   return shortest;
 }
 
-// Bellman and Ford's method. Returns the distance of the farthest vacant column.
+// Lists the unmatched rows, as the roots of a forest, and returns their number.
 template <int D>
-JAXVARMA_DEVICE double GrowForest(Market<D>& market) {
-  Block& block = market.block;
+JAXVARMA_DEVICE int PlantForest(Market<D>& market) {
   JAXVARMA_EACH(i, market.n) {
     const bool root = market.column_of[i] == kNobody;
     market.label[i].distance = INFINITY, market.link[i] = kNobody;
     market.level[i] = root ? 0 : INFINITY;
-    if (root) market.list[block.Count()] = i;
+    if (root) market.list[market.block.Count()] = i;
   }
-  double horizon = 0;
-  for (int depth = 0, listed; (listed = block.Sync().count) > 0 && depth <= market.n; ++depth) {
-    JAXVARMA_EACH(column, market.n) {
-      const double distance = Relax(market, column, listed);
-      if (market.row_of[column] == kNobody) block.Raise(distance);
-    }
-    horizon = block.Sync().Highest();
-    JAXVARMA_EACH(column, market.n) {
-      const int row = market.row_of[column];
-      const double distance = market.label[column].distance;
-      if (row == kNobody || !(distance < fmin(horizon, market.level[row]))) continue;
-      market.level[row] = distance;
-      market.list[block.Count()] = row;
-    }
+  return market.block.Sync().count;
+}
+
+// A round of Bellman and Ford's method, from the `listed` rows. Lists the rows that came closer,
+// and sets `horizon` to the distance of the farthest vacant column.
+template <int D>
+JAXVARMA_DEVICE bool GrowForest(Market<D>& market, int& listed, double& horizon) {
+  Block& block = market.block;
+  Tally tally;
+  const bool done = block.Pass(market.n, listed, tally, [&](int column) {
+    const double distance = Relax(market, column, listed);
+    if (market.row_of[column] == kNobody) block.Raise(distance);
+  });
+  if (!done) return false;
+  horizon = tally.Highest();
+  JAXVARMA_EACH(column, market.n) {
+    const int row = market.row_of[column];
+    const double distance = market.label[column].distance;
+    if (row == kNobody || !(distance < fmin(horizon, market.level[row]))) continue;
+    market.level[row] = distance;
+    market.list[block.Count()] = row;
   }
-  return horizon;
+  listed = block.Sync().count;
+  return true;
 }
 
 // The unmatched row at the start of the path to a column. No fault can make the walk endless.
@@ -67,25 +74,29 @@ JAXVARMA_DEVICE int Root(const Market<D>& market, int column) {
   return kNobody;
 }
 
-// Lowers prices until the shortest paths cost nothing, and shifts the rows along one path of each
-// tree. Trees share no row and no column. Returns the number of new matches.
+// Lowers prices until the shortest paths cost nothing, and clears `list`.
 template <int D>
-JAXVARMA_DEVICE int Augment(Market<D>& market) {
-  const double horizon = GrowForest(market);
-  Span<int>& target = market.list;
+JAXVARMA_DEVICE void LowerPrices(Market<D>& market, double horizon) {
   JAXVARMA_EACH(column, market.n) {
     const double fall = fmin(market.label[column].distance, horizon);
     market.price[column] -= fall;
     if (const int row = market.row_of[column]; row != kNobody) market.best[row] += fall;
-    target[column] = kNobody;
+    market.list[column] = kNobody;
   }
   market.block.Sync();
+}
 
-  JAXVARMA_EACH(column, market.n) {
-    if (market.row_of[column] != kNobody) continue;
+// Shifts the rows along one path of each tree, and counts the new matches. Trees share no row and
+// no column.
+template <int D>
+JAXVARMA_DEVICE bool Augment(Market<D>& market, int& matched) {
+  Span<int>& target = market.list;
+  Tally unused;
+  const bool done = market.block.Pass(market.n, market.n, unused, [&](int column) {
+    if (market.row_of[column] != kNobody) return;
     if (const int root = Root(market, column); root != kNobody) atomicMax(&target[root], column);
-  }
-  market.block.Sync();
+  });
+  if (!done) return false;
 
   JAXVARMA_EACH(root, market.n) {
     if (target[root] == kNobody) continue;
@@ -96,7 +107,8 @@ JAXVARMA_DEVICE int Augment(Market<D>& market) {
     }
     market.block.Count();
   }
-  return market.block.Sync().count;
+  matched = market.block.Sync().count;
+  return true;
 }
 
 }  // namespace jaxvarma::cuda

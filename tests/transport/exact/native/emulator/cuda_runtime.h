@@ -5,7 +5,10 @@
 
 #include <sanitizer/asan_interface.h>
 
+#include <algorithm>
+#include <atomic>
 #include <condition_variable>
+#include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -27,6 +30,8 @@ struct dim3 {
 inline thread_local unsigned thread_number;
 inline dim3 blockIdx, blockDim;
 #define threadIdx dim3(thread_number)
+inline thread_local int64_t thread_gains;
+#define JAXVARMA_COUNT_GAIN() ++thread_gains
 
 namespace emulator {
 
@@ -35,8 +40,18 @@ constexpr int kMostSharedBytes = 166912;  // An A100's.
 struct Device {
   int most_threads = 1024, shared_bytes = kMostSharedBytes;
   bool broken = false;
+  int processors = 108;
 };
 inline Device device;
+
+// Counted as the kernel runs, and not taken from its own accounts.
+struct Work {
+  int64_t launches, gains;
+  int64_t longest;      // The most gains of one launch, over the multiprocessors that it could use.
+  int64_t least_shared;  // The fewest bytes of shared memory that a launch asked for.
+};
+constexpr Work kNoWork = {0, 0, 0, kMostSharedBytes};
+inline Work work = kNoWork;
 inline int allowed_shared_bytes = 48 << 10;
 
 // On a device it is undefined for a thread to end while others wait. Here it aborts.
@@ -78,6 +93,7 @@ inline std::mutex one_launch;
 
 namespace jaxvarma::cuda {
 alignas(16) inline unsigned long long shared_memory[emulator::kMostSharedBytes / 8];
+extern int64_t launch_work;
 }
 
 inline void __syncthreads() { emulator::Wait(); }
@@ -101,7 +117,8 @@ inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(d
 
 using cudaStream_t = void*;
 enum cudaError_t { cudaSuccess, cudaErrorInvalidValue, cudaErrorNoDevice };
-enum cudaDeviceAttr { cudaDevAttrMaxSharedMemoryPerBlockOptin };
+enum cudaDeviceAttr { cudaDevAttrMaxSharedMemoryPerBlockOptin, cudaDevAttrMultiProcessorCount };
+enum cudaMemcpyKind { cudaMemcpyDeviceToHost };
 enum cudaFuncAttribute { cudaFuncAttributeMaxDynamicSharedMemorySize };
 struct cudaFuncAttributes {
   int maxThreadsPerBlock;
@@ -116,10 +133,19 @@ inline cudaError_t cudaGetDevice(int* number) {
   return emulator::device.broken ? cudaErrorNoDevice : cudaSuccess;
 }
 
-inline cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr, int) {
-  *value = emulator::device.shared_bytes;
+inline cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int) {
+  const bool count = attribute == cudaDevAttrMultiProcessorCount;
+  *value = count ? emulator::device.processors : emulator::device.shared_bytes;
   return cudaSuccess;
 }
+
+inline cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind,
+                                   cudaStream_t) {
+  std::memcpy(to, from, bytes);
+  return cudaSuccess;
+}
+
+inline cudaError_t cudaStreamSynchronize(cudaStream_t) { return cudaSuccess; }
 
 template <typename Kernel>
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, Kernel) {
@@ -145,18 +171,26 @@ cudaError_t cudaLaunchKernel(void (*kernel)(Argument), dim3 blocks, dim3 threads
   char* shared = reinterpret_cast<char*>(jaxvarma::cuda::shared_memory);
   ASAN_POISON_MEMORY_REGION(shared + shared_bytes, emulator::kMostSharedBytes - shared_bytes);
   blockDim = threads;
+  int64_t total = 0, longest = 0;
   for (blockIdx.x = 0; blockIdx.x < blocks.x; ++blockIdx.x) {
     std::memset(shared, blockIdx.x % 2 ? 0xff : 0x5a, shared_bytes);
     std::vector<std::thread> block;
+    std::atomic<int64_t> gains = 0;
     for (unsigned number = 0; number < threads.x; ++number) {
-      block.emplace_back([=] {
+      block.emplace_back([=, &gains] {
         thread_number = number;
         kernel(*static_cast<Argument*>(arguments[0]));
         emulator::Wait(true);
+        gains += thread_gains;
       });
     }
     for (std::thread& thread : block) thread.join();
+    total += gains, longest = std::max(longest, gains.load());
   }
+  emulator::Work& work = emulator::work;
+  work = {work.launches + 1, work.gains + total,
+          std::max({work.longest, longest, total / emulator::device.processors}),
+          std::min<int64_t>(work.least_shared, shared_bytes)};
   ASAN_UNPOISON_MEMORY_REGION(shared, emulator::kMostSharedBytes);
   return cudaSuccess;
 }
@@ -164,5 +198,18 @@ cudaError_t cudaLaunchKernel(void (*kernel)(Argument), dim3 blocks, dim3 threads
 // Lets a test choose the device: fewer threads to a block, less shared memory, or none that works.
 extern "C" __attribute__((used)) inline void emulate_device(int most_threads, int shared_bytes,
                                                             bool broken) {
-  emulator::device = {most_threads, shared_bytes, broken};
+  emulator::device = {most_threads, shared_bytes, broken, emulator::device.processors};
+}
+
+// Sets the multiprocessors, and the work that a launch may ask of each. Returns the work before.
+extern "C" __attribute__((used)) inline int64_t emulate_watchdog(int processors, int64_t work) {
+  emulator::device.processors = processors;
+  std::swap(jaxvarma::cuda::launch_work, work);
+  return work;
+}
+
+// Reports the work since the last call.
+extern "C" __attribute__((used)) inline void emulated_work(emulator::Work* work) {
+  *work = emulator::work;
+  emulator::work = emulator::kNoWork;
 }
