@@ -62,13 +62,21 @@ set_target_properties(coupling PROPERTIES
 install(TARGETS coupling LIBRARY DESTINATION ${EXACT})
 
 # The CUDA kernel builds beside the other, and links CUDA's runtime statically.
+# jax[cuda13] brings an nvcc, which suits the driver as JAX does. pip hides the environment's
+# packages from a build's imports, so this asks where they lie.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c "import site, sys; print(
+    *sys.path, *site.getsitepackages(), site.getusersitepackages(), sep=';', end='')"
+  OUTPUT_VARIABLE WHEELS)
+list(TRANSFORM WHEELS APPEND /nvidia/cu13)
 find_program(NVCC NAMES $ENV{CUDACXX} nvcc
-  HINTS ENV CUDA_HOME ENV CUDA_PATH PATHS /usr/local/cuda PATH_SUFFIXES bin)
+  HINTS ${WHEELS} ENV CUDA_HOME ENV CUDA_PATH PATHS /usr/local/cuda PATH_SUFFIXES bin)
 if(NOT "$ENV{JAXVARMA_NO_CUDA}" MATCHES "^0?$")
   go_without(libcoupling_cuda "JAXVARMA_NO_CUDA was set")
 elseif(NOT NVCC)
   go_without(libcoupling_cuda "nvcc was not found")
 else()
+  message(STATUS "Building the CUDA kernel with ${NVCC}")
   add_custom_target(coupling_cuda ALL VERBATIM
     COMMAND "${CMAKE_COMMAND}" "-DNVCC=${NVCC}" "-DINCLUDE=${JAXLIB_DIR}/include"
       -P "${CMAKE_SOURCE_DIR}/${EXACT}/kernels/cuda/build.cmake")
