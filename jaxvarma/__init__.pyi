@@ -47,6 +47,8 @@ from ._transport.exact.choice import Exact as Exact
 from ._transport.grid import Grid as Grid
 from ._transport.grid import make_grid as make_grid
 from ._transport.locate import locate as locate
+from ._transport.quantile import quantile as quantile
 from ._transport.smooth.sinkhorn import Sinkhorn as Sinkhorn
+from ._transport.transport_plan import transport_plan as transport_plan
 
 __version__: str

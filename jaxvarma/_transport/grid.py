@@ -1,18 +1,20 @@
-"""Regular grids in the unit ball."""
+"""Reference points: regular grids in the unit ball, or a user's own."""
 
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from jaxvarma._base.arrays import as_count
 from jaxvarma._engine import namespace
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_TIED_ULPS = 8  # Norms this close differ only by rounding, as on a circle.
 
 
 @jax.tree_util.register_dataclass
@@ -20,12 +22,13 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class Grid:
     """n points in the unit ball: rings from the inside out, then copies of the origin.
 
-    Point `(ring - 1) * n_directions + j` has radius `ring / (n_radii + 1)`.
+    Point `(ring - 1) * n_directions + j` has radius `ring / (n_radii + 1)`. A grid from
+    `from_points` has no rings: each point has a radius of its own.
 
     Attributes:
         points: Shape (n, d).
-        n_radii: The number of rings.
-        n_directions: The number of points on each ring.
+        n_radii: The number of rings; without rings, n.
+        n_directions: The number of points on each ring; without rings, 0.
     """
 
     points: jax.Array | NDArray[np.float64]
@@ -34,8 +37,34 @@ class Grid:
 
     @property
     def n_origin(self) -> int:
-        """The number of copies of the origin."""
-        return self.points.shape[-2] - self.n_radii * self.n_directions
+        """The number of copies of the origin that follow the rings."""
+        return self.points.shape[-2] - self.n_radii * self.n_directions if has_rings(self) else 0
+
+    @classmethod
+    def from_points(cls, points: ArrayLike) -> "Grid":
+        """Any reference points, in any units. They keep their order.
+
+        A point's rank is that of its norm, from 1 to n, and tied norms share their mean rank.
+        Its sign is its direction from the origin.
+
+        Args:
+            points: Shape (n, d). If they are traced, and not finite or all the same, couplings
+                to them have `ok=False`.
+        """
+        xp = namespace(*jax.tree.leaves(points))
+        array = xp.array(points)
+        if array.dtype.kind not in "iuf":
+            raise TypeError(f"points must be real numbers, not {array.dtype}.")
+        if array.ndim != 2 or len(array) < 2 or array.shape[1] < 1:
+            raise ValueError(
+                f"points must have shape (n, d), a row for each of two points or more, not "
+                f"{array.shape}. Use points[:, None] on a line, and jax.vmap for a batch."
+            )
+        if array.dtype not in (np.float32, np.float64):
+            array = array.astype(float)
+        if not isinstance(array, jax.core.Tracer):
+            _check_values(np.asarray(array))
+        return cls(array, len(array), 0)
 
 
 def make_grid(
@@ -61,20 +90,73 @@ def make_grid(
     return Grid(_points(n, d, n_radii, n_directions, bool(twist)), n_radii, n_directions)
 
 
+def has_rings(grid: Grid) -> bool:
+    """False for a grid from `from_points`."""
+    return grid.n_directions > 0 or grid.n_radii == 0
+
+
 def ring_radii(grid: Grid) -> NDArray[np.float64]:
-    """The radius of each ring, shape (n_radii,)."""
+    """The ranks scaled into (0, 1), which are the radii of any rings. Shape (n_radii,)."""
     return np.arange(1, grid.n_radii + 1) / (grid.n_radii + 1)
 
 
 def spread_over_rings(grid: Grid, values: jax.Array | NDArray[np.float64]) -> jax.Array:
-    """Give every point its ring's value, and the origin zero: (n_radii,) to (n,)."""
-    xp = namespace(values)
-    return xp.pad(xp.repeat(values, grid.n_directions), (0, grid.n_origin))
+    """Give every point its rank's value, and the origin of rings zero: (n_radii,) to (n,)."""
+    if has_rings(grid):
+        xp = namespace(values)
+        return xp.pad(xp.repeat(values, grid.n_directions), (0, grid.n_origin))
+    xp = namespace(values, grid.points)
+    norms, values = _polar(grid.points)[0], xp.asarray(values)
+    ascending, blur = xp.sort(norms), _TIED_ULPS * np.finfo(norms.dtype).eps * norms
+    # The first and the last place among the tied. Their mean may lie between two ranks.
+    twice = xp.searchsorted(ascending, norms - blur)
+    twice = twice + xp.searchsorted(ascending, norms + blur, side="right") - 1
+    return (values[twice // 2] + values[(twice + 1) // 2]) / 2
 
 
 def radial_table(grid: Grid, lengths: jax.Array | NDArray[np.float64]) -> jax.Array:
-    """Each point's direction times its ring's entry of `lengths`, shape (n, d)."""
-    return spread_over_rings(grid, lengths / ring_radii(grid))[:, None] * grid.points
+    """Scores, shape (n, d): each point's direction times its rank's entry of `lengths`.
+
+    Scores must have mean zero. Rings are balanced; other points' scores are centred.
+    """
+    if has_rings(grid):
+        return spread_over_rings(grid, lengths / ring_radii(grid))[:, None] * grid.points
+    table = spread_over_rings(grid, lengths * np.ones(grid.n_radii))[:, None] * signs_of(grid)
+    return table - table.mean(axis=0)
+
+
+def signs_of(grid: Grid) -> jax.Array:
+    """Each point's direction, shape (n, d); zero at the origin."""
+    return radial_table(grid, np.ones(grid.n_radii)) if has_rings(grid) else _polar(grid.points)[1]
+
+
+def unit_grid(grid: Grid) -> Grid:
+    """The grid as solvers need it: like rings, with mean zero and a mean norm of ½.
+
+    No assignment changes, and neither epsilon nor a solver's tolerance depends on its units.
+    """
+    if has_rings(grid):
+        return grid
+    centred = grid.points - grid.points.mean(axis=0)
+    return dataclasses.replace(grid, points=centred / (2 * _polar(centred)[0].mean()))
+
+
+def _polar(points: Any) -> tuple[Any, Any]:
+    """Norms and directions, with no overflow, and with finite derivatives at the origin."""
+    xp = namespace(points)
+    largest = xp.abs(points).max(axis=1, keepdims=True)
+    # A step function of the points: the derivative of a maximum can be NaN after XLA's fusion.
+    scale = xp.exp2(xp.floor(xp.log2(xp.where(largest == 0, 1, largest))))
+    lengths = xp.sqrt(xp.where(largest == 0, 1, ((points / scale) ** 2).sum(axis=1, keepdims=True)))
+    norms = xp.where(largest == 0, 0, scale * lengths)
+    return norms[:, 0], xp.where(largest == 0, 0, points / scale / lengths)
+
+
+def _check_values(points: NDArray[np.float64]) -> None:
+    if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+        raise ValueError(f"points must be finite, but row {bad[0]} is {points[bad[0]]}: drop it.")
+    if (points == points[0]).all():
+        raise ValueError("The points are all the same, so they rank nothing: give distinct ones.")
 
 
 def _factorise(n: int, d: int, n_radii: int | None, n_directions: int | None) -> tuple[int, int]:

@@ -24,11 +24,12 @@ def matmul(left: jax.Array, right: jax.Array) -> jax.Array:
     return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
 
 
-def rows_per_block(n: int, requested: int | None = None) -> int:
-    """All n rows while an n × n array is small, and otherwise a fixed budget of entries."""
+def rows_per_block(n: int, requested: int | None = None, columns: int | None = None) -> int:
+    """All n rows while an n × columns array is small, and otherwise a fixed budget of entries."""
     if requested is not None:
         return min(requested, n)
-    return n if n <= _LARGEST_DENSE else max(_BLOCK_ENTRIES // n, 1)
+    columns = columns or n
+    return n if n * columns <= _LARGEST_DENSE**2 else max(_BLOCK_ENTRIES // columns, 1)
 
 
 def count_blocks(n: int, block_size: int) -> int:
@@ -38,7 +39,7 @@ def count_blocks(n: int, block_size: int) -> int:
 
 def over_blocks(
     function: Callable[..., tuple[Any, Any]],
-    rows: tuple[jax.Array, ...],
+    rows: tuple[Any, ...],
     block_size: int,
     combine: Callable[[jax.Array, jax.Array], jax.Array] = jnp.add,
 ) -> tuple[Any, Any]:
@@ -47,7 +48,7 @@ def over_blocks(
     Args:
         function: Maps a block of each of `rows` to a pair of pytrees: results per row, and
             results per column. Either may be None.
-        rows: Arrays with the same leading size.
+        rows: Arrays with the same leading size. Any but the first may be None.
         block_size: The most rows in a block.
         combine: Merges the column results of two blocks.
 
@@ -59,15 +60,15 @@ def over_blocks(
         return function(*rows)
     function = jax.checkpoint(function)
     first = (n - 1) % block_size + 1
-    head, columns = function(*(array[:first] for array in rows))
+    head, columns = function(*jax.tree.map(lambda array: array[:first], rows))
 
-    def step(columns: Any, block: list[jax.Array]) -> tuple[Any, Any]:
+    def step(columns: Any, block: tuple[Any, ...]) -> tuple[Any, Any]:
         per_row, per_column = function(*block)
         return jax.tree.map(combine, columns, per_column), per_row
 
     def join(head: jax.Array, tail: jax.Array) -> jax.Array:
         return jnp.concatenate([head, tail.reshape(n - first, *head.shape[1:])])
 
-    blocks = [array[first:].reshape(-1, block_size, *array.shape[1:]) for array in rows]
+    blocks = jax.tree.map(lambda a: a[first:].reshape(-1, block_size, *a.shape[1:]), rows)
     columns, tail = jax.lax.scan(step, columns, blocks)
     return jax.tree.map(join, head, tail), columns

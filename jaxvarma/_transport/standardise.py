@@ -29,16 +29,24 @@ def in_frame(
     return jnp.where(finite, z, 0), finite
 
 
-def by_m_estimate(z: jax.Array) -> jax.Array:
+def by_m_estimate(z: jax.Array, shares: jax.Array | None = None) -> jax.Array:
     """Standardise z, shape (n, d), by a centre and a scale that are robust and smooth in z.
 
     With r the distance from the centre in units of the typical norm, the centre is the mean
     under weights 1 / (1 + r²), and these weights average ½. Half the points may be outliers.
+    Rows count by their `shares`, shape (n,), which sum to one; by default equally.
     """
-    centre, scale = median_and_scale(jax.lax.stop_gradient(z))
+    d = z.shape[1]
+    if shares is None:
+        centre, scale = median_and_scale(jax.lax.stop_gradient(z))
+    else:
+        centre, scale = _weighted_start(*jax.lax.stop_gradient((z, shares)))
     z = (z - centre) / scale
-    n, d = z.shape
-    moved = jnp.any(z != 0, axis=1).sum().astype(z.dtype) / n
+
+    def mean(values: jax.Array) -> jax.Array:
+        return values.mean() if shares is None else jnp.sum(shares * values)
+
+    moved = mean(jnp.any(z != 0, axis=1).astype(z.dtype))
     # The scale would collapse onto a point that holds half the rows, so then ask for less.
     outside = jnp.minimum(0.5, 0.75 * moved)
     # Beyond this bound a point has no weight, and its square could overflow.
@@ -50,11 +58,12 @@ def by_m_estimate(z: jax.Array) -> jax.Array:
         offsets = bounded - estimate[:d]
         squares = jnp.sum(offsets**2, axis=1) * 4 * jnp.exp(-2 * estimate[d])
         weights = 1 / (1 + squares)
-        shift = jnp.sum(weights[:, None] * offsets, axis=0) / weights.sum()
-        growth = (jnp.mean(squares * weights) - outside) / jnp.where(moved > 0, outside, 1)
+        pulls = weights if shares is None else weights * shares
+        shift = jnp.sum(pulls[:, None] * offsets, axis=0) / pulls.sum()
+        growth = (mean(squares * weights) - outside) / jnp.where(moved > 0, outside, 1)
         return jnp.append(shift, jnp.where(moved > 0, growth, -estimate[d]))
 
-    estimate = jax.lax.custom_root(correction, jnp.zeros(d + 1, z.dtype), _iterate, _solve_linear)
+    estimate = jax.lax.custom_root(correction, jnp.zeros(d + 1, z.dtype), _iterate, solve_linear)
     return (z - estimate[:d]) * jnp.exp(-estimate[d])
 
 
@@ -83,7 +92,8 @@ def _iterate(correction: Callable[[jax.Array], jax.Array], start: jax.Array) -> 
     )[0]
 
 
-def _solve_linear(linear: Callable[[jax.Array], jax.Array], right: jax.Array) -> jax.Array:
+def solve_linear(linear: Callable[[jax.Array], jax.Array], right: jax.Array) -> jax.Array:
+    """Invert a small linear map: the `tangent_solve` of `custom_root`."""
     columns = jax.vmap(linear, out_axes=1)(jnp.eye(len(right), dtype=right.dtype))
     return jnp.linalg.solve(columns, right)
 
@@ -93,13 +103,30 @@ def median_and_scale(z: jax.Array, live: jax.Array | None = None) -> tuple[jax.A
     n = len(z) if live is None else live.sum(dtype=jnp.int32)
     ascending = jax.lax.sort(_or_else(z, live, jnp.inf), dimension=0, is_stable=False)
     centre = jax.lax.dynamic_index_in_dim(ascending, n // 2, 0, False)
-    # Squares of the raw values could overflow or vanish.
-    largest = jnp.abs(z - centre).max(axis=1)
-    shrunk = (z - centre) / jnp.where(largest > 0, largest, 1)[:, None]
-    norms = _or_else(largest * jnp.sqrt(jnp.sum(shrunk**2, axis=1)), live, jnp.inf)
-    norms = jax.lax.sort(norms, is_stable=False)
+    norms = jax.lax.sort(_or_else(_norms(z - centre), live, jnp.inf), is_stable=False)
     typical = jax.lax.dynamic_index_in_dim(norms, (n - 1 + jnp.sum(norms == 0)) // 2, 0, False)
     return centre, jnp.where(typical > 0, 2 * typical, 1)
+
+
+def _weighted_start(z: jax.Array, shares: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """`median_and_scale` for rows of unequal shares."""
+
+    def median(values: jax.Array, shares: jax.Array) -> jax.Array:
+        values, shares = jax.lax.sort_key_val(values, shares)
+        below = jnp.cumsum(shares)
+        return values[jnp.argmax(below > below[-1] / 2)]
+
+    centre = jax.vmap(median, (1, None))(z, shares)
+    norms = _norms(z - centre)
+    typical = median(norms, jnp.where(norms > 0, shares, 0))
+    return centre, jnp.where(typical > 0, 2 * typical, 1)
+
+
+def _norms(rows: jax.Array) -> jax.Array:
+    """Squares of the raw values could overflow or vanish."""
+    largest = jnp.abs(rows).max(axis=1)
+    shrunk = rows / jnp.where(largest > 0, largest, 1)[:, None]
+    return largest * jnp.sqrt(jnp.sum(shrunk**2, axis=1))
 
 
 def _or_else(rows: jax.Array, live: jax.Array | None, filler: float) -> jax.Array:

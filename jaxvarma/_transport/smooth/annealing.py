@@ -40,6 +40,7 @@ def anneal(
     tolerance: float,
     max_iterations: int,
     block_size: int,
+    mass: jax.Array | None = None,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Find the potential at which the entropic plan gives every grid point its share.
 
@@ -47,13 +48,14 @@ def anneal(
 
     Args:
         z: Finite points of typical norm ½, shape (n, d).
-        points: The grid, shape (n, d).
+        points: The grid, shape (m, d).
         epsilon: The final epsilon, a positive scalar.
         warm: The hint.
         run: False returns at once, not converged.
         tolerance: For the mean absolute error of the plan's column sums.
         max_iterations: The budget of all stages together.
         block_size: The rows of the kernel that exist at a time.
+        mass: What each row sends, shape (n,), with sum m; by default one.
 
     Returns:
         The potential, whether it converged, and the number of sequential steps.
@@ -62,7 +64,11 @@ def anneal(
 
     dtype = jnp.float32 if tolerance >= _SINGLE_PRECISION_TOLERANCE else z.dtype
     cold_potential = identity_potential(points)
-    cold_epsilon = jnp.maximum(epsilon, _FIRST_EPSILON_PER_NORM * jnp.abs(z).max())
+    mass = jnp.ones(len(z), z.dtype) if mass is None else mass
+    # The first kernel must reach every pair, also where the grid leaves the unit ball.
+    radius = jnp.maximum(jnp.abs(points).max(), 1)
+    reach = jnp.maximum(jnp.abs(z).max(), radius - 1) * radius
+    cold_epsilon = jnp.maximum(epsilon, _FIRST_EPSILON_PER_NORM * reach)
     warm_limit = jnp.minimum(_WARM_ITERATIONS / jnp.sqrt(epsilon), max_iterations / 2)
     warm_limit = warm_limit.astype(jnp.int32)
 
@@ -76,6 +82,7 @@ def anneal(
         found = balance(
             z * (2 / state.epsilon),
             points,
+            mass,
             state.potential * (2 / state.epsilon),
             tolerance=jnp.where(last, tolerance, _STAGE_TOLERANCE),
             worst=jnp.asarray(_STAGE_WORST),

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxvarma._base.arrays import as_count
-from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.grid import Grid, unit_grid
 from jaxvarma._transport.pairwise import rows_per_block
 from jaxvarma._transport.smooth.annealing import anneal
 from jaxvarma._transport.smooth.plan import as_root, average
@@ -24,7 +24,7 @@ _DEFAULT_TOLERANCE = {"float32": 1e-5, "float64": 1e-11}
 @jax.tree_util.register_pytree_with_keys_class
 @dataclasses.dataclass(frozen=True)
 class Sinkhorn(Solver):
-    """Smooth ranks: averages under the entropic plan, differentiable in the points and epsilon.
+    """Smooth ranks: averages under the entropic plan, differentiable in all that defines it.
 
     Attributes:
         epsilon: The weight of the entropy, against squared distance after the points are centred
@@ -34,7 +34,7 @@ class Sinkhorn(Solver):
             default 1e-11 in float64 and 1e-5 in float32.
         max_iterations: The budget of products with the kernel and its transpose.
         block_size: Recompute the kernel this many rows at a time, in O(n) memory. By default
-            it is stored whole up to n = 4096.
+            it is stored whole up to 4096² entries.
     """
 
     epsilon: float | jax.Array = DEFAULT_EPSILON
@@ -78,37 +78,78 @@ class Sinkhorn(Solver):
             object.__setattr__(solver, field.name, value)
         return solver
 
-    def _solve(self, z: jax.Array, grid: Grid, table: jax.Array, warm: WarmStart) -> Solution:
-        return _solve(self, z, jnp.asarray(grid.points, z.dtype), table, warm)
+    def _solve(
+        self,
+        z: jax.Array,
+        grid: Grid,
+        table: jax.Array,
+        warm: WarmStart,
+        shares: jax.Array | None = None,
+    ) -> Solution:
+        """The grid may have any size, which the hint shares. `shares` of the rows sum to one."""
+        return _solve(self, z, jnp.asarray(unit_grid(grid).points, z.dtype), table, warm, shares)
 
 
 @jax.jit
 def _solve(
-    solver: Sinkhorn, z: jax.Array, points: jax.Array, table: jax.Array, warm: WarmStart
+    solver: Sinkhorn,
+    z: jax.Array,
+    points: jax.Array,
+    table: jax.Array,
+    warm: WarmStart,
+    shares: jax.Array | None,
 ) -> Solution:
-    tolerance = solver.tolerance or _DEFAULT_TOLERANCE[z.dtype.name]
-    block_size = rows_per_block(len(z), solver.block_size)
     epsilon = jnp.asarray(solver.epsilon, z.dtype)
     _check_scalar(epsilon)
-    points = jax.lax.stop_gradient(points)
-    z = by_m_estimate(z)
+    z, mass = by_m_estimate(z, shares), _mass(z, points, shares)
+    finite = jnp.isfinite(z).all() & jnp.isfinite(points).all() & jnp.isfinite(mass).all()
     potential, converged, steps = anneal(
         *jax.lax.stop_gradient((z, points, epsilon, warm)),
-        jnp.all(jnp.isfinite(z)) & (epsilon > 0) & jnp.isfinite(epsilon),
-        tolerance=tolerance,
+        finite & (epsilon > 0) & jnp.isfinite(epsilon),
+        tolerance=_tolerance(solver, z),
         max_iterations=solver.max_iterations,
-        block_size=block_size,
+        block_size=rows_per_block(len(z), solver.block_size, len(points)),
+        mass=jax.lax.stop_gradient(mass),
     )
-    slopes = z * (2 / epsilon)
     # NaN ends the derivative's iterations at once, and makes the derivative NaN as well.
-    offset = jnp.where(converged, potential * jax.lax.stop_gradient(2 / epsilon), jnp.nan)
-    offset = as_root(slopes, points, offset, tolerance, solver.max_iterations, block_size)
-    values, sums = average(slopes, points, offset, table, block_size)
-    # The plan is rebuilt from rounded potentials, so it is checked again.
+    root = jnp.where(converged, potential, jnp.nan)
+    _, values, ok = read_plan(solver, z, points, shares, root, table)
+    hint = WarmStart(potential, jnp.full(len(points), -1, jnp.int32), ok)
+    return Solution(values * jnp.where(ok, 1, jnp.nan), hint, ok, steps)
+
+
+def read_plan(
+    solver: Sinkhorn,
+    z: jax.Array,
+    points: jax.Array,
+    shares: jax.Array | None,
+    potential: jax.Array,
+    table: jax.Array,
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Rebuild the plan of standardised points from its potential.
+
+    Returns:
+        Its offset, now differentiable; each row's average of `table`; and whether it balances.
+    """
+    sharpness, tolerance = 2 / jnp.asarray(solver.epsilon, z.dtype), _tolerance(solver, z)
+    block_size = rows_per_block(len(z), solver.block_size, len(points))
+    plan = z * sharpness, points, _mass(z, points, shares)
+    offset = jax.lax.stop_gradient(potential * sharpness)
+    offset = as_root(*plan, offset, tolerance, solver.max_iterations, block_size)
+    values, sums = average(*plan, offset, table, block_size)
     rounding = math.sqrt(jnp.finfo(z.dtype).eps)
     ok = (jnp.abs(sums - 1).mean() <= tolerance + rounding) & jnp.all(jnp.isfinite(values))
-    hint = WarmStart(potential, jnp.full(len(z), -1, jnp.int32), ok)
-    return Solution(values * jnp.where(ok, 1, jnp.nan), hint, ok, steps)
+    return offset, values, ok
+
+
+def _tolerance(solver: Sinkhorn, z: jax.Array) -> float:
+    return solver.tolerance or _DEFAULT_TOLERANCE[z.dtype.name]
+
+
+def _mass(z: jax.Array, points: jax.Array, shares: jax.Array | None) -> jax.Array:
+    """What each row sends, when each grid point receives one."""
+    n, m = len(z), len(points)
+    return jnp.full(n, m / n, z.dtype) if shares is None else m * shares
 
 
 def _check_scalar(epsilon: Any) -> None:

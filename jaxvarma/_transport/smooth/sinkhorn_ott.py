@@ -2,7 +2,8 @@
 
 The kernel is `exp(<slopes_i, g_j> - offset[j])`, rescaled so that the largest entry of each row
 and column is one. Its exponentials are then taken once, and an iteration costs only products
-with vectors. Every row and column of the plan is to sum to one.
+with vectors. Every row of the plan is to sum to one, and so is every column when the rows are
+weighted by their mass.
 """
 
 # ott's loop hands any state through its methods, although their annotations name its own.
@@ -33,7 +34,7 @@ class Stage(NamedTuple):
     """The outcome of the iterations on one kernel.
 
     Attributes:
-        offset: Shape (n,): the improved offset.
+        offset: Shape (m,): the improved offset.
         converged: Whether both tolerances were met.
         iterations: The work done, in pairs of products with the kernel.
     """
@@ -46,6 +47,7 @@ class Stage(NamedTuple):
 def balance(
     slopes: jax.Array,
     points: jax.Array,
+    mass: jax.Array,
     offset: jax.Array,
     *,
     tolerance: jax.Array,
@@ -58,15 +60,16 @@ def balance(
 
     Args:
         slopes: The points times 2 / epsilon, shape (n, d).
-        points: The grid, shape (n, d).
-        offset: The grid's potential times 2 / epsilon, shape (n,).
+        points: The grid, shape (m, d).
+        mass: What each row sends, shape (n,), with sum m.
+        offset: The grid's potential times 2 / epsilon, shape (m,).
         tolerance: For the mean absolute error of the columns' sums.
         worst: For their largest error.
         budget: The most iterations.
         block_size: The rows of the kernel that exist at a time.
         dtype: The kernel's precision.
     """
-    n = len(slopes)
+    n, m, mass = len(slopes), len(points), mass.astype(dtype)
 
     def peaks(block: jax.Array) -> tuple[jax.Array, jax.Array]:
         logits = inner_products(block, points) - offset
@@ -82,54 +85,62 @@ def balance(
         return jnp.exp(jnp.minimum(logits, 0).astype(dtype))
 
     if block_size < n:
-        geometry = _Kernel(entries, (slopes, row_peak), block_size, dtype)
+        geometry = _Kernel(entries, (slopes, row_peak), mass, m, block_size)
     else:
-        geometry = _Kernel(lambda block: block, (entries(slopes, row_peak),), n, dtype)
-    ones = jnp.ones(n, dtype)
+        geometry = _Kernel(lambda block: block, (entries(slopes, row_peak),), mass, m, n)
+    problem = LinearProblem(geometry, jnp.ones(n, dtype), jnp.ones(m, dtype))
     scaling = jnp.exp(jnp.maximum(column_peak, -log_range / 2)).astype(dtype)
     solver = _NewtonSinkhorn(tolerance, worst, budget, log_range)
-    start = geometry.update_scaling(scaling, ones, axis=1), scaling
-    state = cast(_State, sinkhorn.iterations(LinearProblem(geometry, ones, ones), solver, start))
+    start = geometry.update_scaling(scaling, problem.a, axis=1), scaling
+    state = cast(_State, sinkhorn.iterations(problem, solver, start))
     improved = offset + column_peak - jnp.log(state.scalings[1].astype(offset.dtype))
     return Stage(improved, state.converged, state.iterations)
 
 
 class _Kernel(Geometry):
-    """A square kernel whose blocks of rows are `entries(*blocks of rows)`, stored or computed."""
+    """A kernel whose blocks of rows are `entries(*blocks of rows)`, stored or computed.
+
+    Sums over rows are weighted by `mass`. Scalings never hold it, so it may be zero.
+    """
 
     def __init__(
         self,
         entries: Callable[..., jax.Array],
         rows: tuple[jax.Array, ...],
+        mass: jax.Array,
+        columns: int,
         block_size: int,
-        dtype: DTypeLike,
     ) -> None:
         super().__init__(epsilon=1.0)
-        self._entries, self._rows, self._block_size, self._dtype = entries, rows, block_size, dtype
+        self._entries, self._rows, self._block_size = entries, rows, block_size
+        self.mass, self._columns = mass, columns
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self._rows[0]), len(self._rows[0])
+        return len(self.mass), self._columns
 
     @property
     def dtype(self) -> DTypeLike:
-        return self._dtype
+        return self.mass.dtype
 
     def apply_kernel(self, vec: jax.Array, eps: float | None = None, axis: int = 0) -> jax.Array:
         if axis == 1:
-            return self._each_block(lambda kernel, _: (matmul(kernel, vec), None), vec)[0]
-        return self._each_block(lambda kernel, part: (None, matmul(part, kernel)), vec)[1]
+            return self._each_block(lambda kernel, _: (matmul(kernel, vec), None), self.mass)[0]
+        return self._each_block(lambda kernel, part: (None, matmul(part, kernel)), self.mass * vec)[
+            1
+        ]
 
     def apply_gram(self, u: jax.Array, v: jax.Array, vec: jax.Array) -> jax.Array:
-        """P'P vec for the plan P = diag(u) K diag(v), in one pass over the kernel."""
+        """P' diag(mass) P vec for the plan P = diag(u) K diag(v), in one pass over the kernel."""
 
         def product(kernel: jax.Array, u: jax.Array) -> tuple[None, jax.Array]:
             return None, matmul(u * (u * matmul(kernel, v * vec)), kernel)
 
-        return v * self._each_block(product, u)[1]
+        return v * self._each_block(product, jnp.sqrt(self.mass) * u)[1]
 
     def gram_diagonal(self, u: jax.Array, v: jax.Array) -> jax.Array:
-        """The diagonal of P'P."""
+        """The diagonal of P' diag(mass) P."""
+        u = jnp.sqrt(self.mass) * u
         return v**2 * self._each_block(lambda kernel, u: (None, matmul(u**2, kernel**2)), u)[1]
 
     def _each_block(self, function: Callable[..., Any], per_row: jax.Array) -> tuple[Any, Any]:
@@ -210,7 +221,7 @@ def _line_search(
         step = direction * jnp.exp2(-trials.astype(v.dtype))
         new_v = v * jnp.exp(step)
         new_u = 1 / kernel.apply_kernel(new_v, axis=1)
-        better = jnp.mean(jnp.log(new_u / u) + step) >= -rounding
+        better = jnp.sum(kernel.mass * jnp.log(new_u / u)) / len(v) + step.mean() >= -rounding
         return jnp.where(better, new_u, u), jnp.where(better, new_v, v), better, trials + 1
 
     new_u, new_v, _, trials = jax.lax.while_loop(
