@@ -122,6 +122,7 @@ def test_derivatives_in_every_argument_are_those_of_finite_differences(block_siz
     assert_allclose(found, (values[:5] - values[5:]).T / 2e-6, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_lanes_fail_alone_in_float32():
     weights = np.stack([WEIGHTS, WEIGHTS - 0.5, 0 * WEIGHTS, -WEIGHTS]).astype(np.float32)
     found = jax.jit(jax.vmap(lambda w: everything(np.float32(Z), POINTS, w, 0.2, INSIDE)))(weights)
