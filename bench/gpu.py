@@ -20,6 +20,7 @@ from emulator import emulate, measure
 from launches import A100, compile_for_a100, count_launches, count_trips
 
 import jaxvarma as jv
+from jaxvarma._fitting.runtime.lanes import run_chunk
 from jaxvarma._study import chunks
 from jaxvarma._study.experiment import make_experiment
 from jaxvarma._transport.exact import cuda
@@ -47,7 +48,11 @@ def study(methods: list[str], n: int) -> Program:
         jax.random.key(0), var1(), "t3", n, methods, burn_in=500, **options
     )
     numbers = np.arange(LANES, dtype=np.int32)
-    return lambda numbers: chunks._run_stages(experiment, numbers, chunks._map_lanes), numbers
+
+    def run(function: Callable[..., Any], shared: Any, lanes: Any, _: bool) -> Any:
+        return run_chunk(function, None, False, shared, lanes)
+
+    return lambda numbers: chunks.run_stages(experiment, numbers, run), numbers
 
 
 # Each with its limits on launches and waits at n = 300, if it has any.

@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 from jaxvarma._base.arrays import as_float, as_rows
 from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._transport.coupling import Coupling, check_grid
-from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.grid import Grid, has_rings
 
 
 def quantile_contours(z: ArrayLike, coupling: Coupling, grid: Grid, levels: ArrayLike) -> jax.Array:
@@ -24,6 +24,10 @@ def quantile_contours(z: ArrayLike, coupling: Coupling, grid: Grid, levels: Arra
     """
     z, levels = as_rows(z, "z"), as_float(levels)
     check_grid(grid, *z.shape)
+    if not has_rings(grid):
+        raise ValueError(
+            "A grid from Grid.from_points has no rings: use make_grid, or pass a curve to quantile."
+        )
     if coupling.index is None:
         raise ValueError("A smooth coupling has no inverse: couple with Exact() or Annealed().")
     return read_contours(z, coupling.index, coupling.ok, grid, levels)

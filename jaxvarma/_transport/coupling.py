@@ -8,6 +8,7 @@ import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxvarma._base.arrays import as_float, as_rows
+from jaxvarma._engine import compiled
 from jaxvarma._transport.exact.choice import Exact
 from jaxvarma._transport.grid import Grid, signs_of, spread_over_rings, unit_grid
 from jaxvarma._transport.smooth.sinkhorn import Sinkhorn
@@ -126,7 +127,7 @@ def _checked_weights(weights: ArrayLike, n: int, solver: Solver) -> jax.Array:
     return array
 
 
-@jax.jit
+@compiled
 def _couple(
     z: jax.Array,
     grid: Grid,

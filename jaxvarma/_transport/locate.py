@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxvarma._engine import compiled
 from jaxvarma._transport.coupling import Coupling, place_table
 from jaxvarma._transport.dual import (
     as_points_like,
@@ -46,7 +47,7 @@ def locate(
     return _locate(as_points_like(z, new, "new"), z, coupling, grid, solver)
 
 
-@jax.jit
+@compiled
 def _locate(
     new: jax.Array, z: jax.Array, coupling: Coupling, grid: Grid, solver: Solver
 ) -> Coupling:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxvarma._engine import compiled
 from jaxvarma._transport.coupling import Coupling
 from jaxvarma._transport.dual import (
     Cloud,
@@ -48,7 +49,7 @@ def quantile(
     return _quantile(as_points_like(z, u, "u"), z, coupling, grid, solver)
 
 
-@jax.jit
+@compiled
 def _quantile(
     u: jax.Array, z: jax.Array, coupling: Coupling, grid: Grid, solver: Solver
 ) -> jax.Array:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxvarma._engine import compiled
 from jaxvarma._transport.coupling import Coupling
 from jaxvarma._transport.dual import check_coupling, dual_of
 from jaxvarma._transport.exact.choice import Exact
@@ -59,7 +60,7 @@ def transport_plan(
     return _transport_plan(check_coupling(z, coupling, grid, solver), coupling, grid, solver)
 
 
-@jax.jit
+@compiled
 def _transport_plan(z: jax.Array, coupling: Coupling, grid: Grid, solver: Solver) -> TransportPlan:
     dual = dual_of(z, coupling, grid, solver)
     # A standardised gain of one lowers the cost by this much.

@@ -93,3 +93,10 @@ def test_estimates_and_the_loss_take_points_that_are_not_centred():
 def test_bad_points_are_refused(points, error, message):
     with pytest.raises(error, match=message):
         jv.Grid.from_points(points)
+
+
+def test_contours_need_rings():
+    z = np.random.default_rng(0).normal(size=(20, 2))
+    grid = jv.Grid.from_points(z[::-1])
+    with pytest.raises(ValueError, match="no rings"):
+        jv.quantile_contours(z, jv.couple(z, grid), grid, 0.5)

@@ -14,7 +14,7 @@ from jaxvarma._estimation.ranks.central_sequence import checked_grid, last_lag
 from jaxvarma._estimation.ranks.coupled import draw_shifts, draw_turns
 from jaxvarma._estimation.ranks.scores import ScoreLike, score_table
 from jaxvarma._transport.exact.choice import Exact
-from jaxvarma._transport.grid import Grid
+from jaxvarma._transport.grid import Grid, unit_grid
 from jaxvarma._transport.solver import Solver
 from jaxvarma._transport.subset import among
 
@@ -94,7 +94,10 @@ def ranks_for(
     n = int(live.sum())
     grid = checked_grid(grid, solver, n, d)
     adaptive = not paper and isinstance(score, str) and score in ("adaptive", "auto")
-    table = cell_table(grid) if adaptive else score_table(score, grid, whitened=not paper)
+    table = (
+        cell_table(unit_grid(grid)) if adaptive else score_table(score, grid, whitened=not paper)
+    )
+    grid = unit_grid(grid)
     shifts = None if adaptive or paper else draw_shifts(key, n, d, dtype)
     usual = _PAPER_STEPS if paper else _MAX_SMOOTH_STEPS if solver._smooth else MAX_EXACT_STEPS
     steps = usual if iterations is None else as_count(iterations, "iterations")
