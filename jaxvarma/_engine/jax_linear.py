@@ -48,14 +48,12 @@ def _cholesky(matrix: jax.Array) -> jax.Array:
     return jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
 
 
-@jax.custom_jvp
 @_one_at_a_time
 def _lapack_inverse_root(matrix: jax.Array) -> jax.Array:
     identity = jnp.eye(len(matrix), dtype=matrix.dtype)
     return jax.lax.linalg.triangular_solve(_cholesky(matrix), identity, left_side=True, lower=True)
 
 
-@jax.custom_jvp
 @_one_at_a_time
 def _lapack_inverse(matrix: jax.Array) -> jax.Array:
     return jnp.linalg.inv(matrix)
@@ -73,8 +71,6 @@ def _inverse_root_change(change: jax.Array, root: jax.Array, _: jax.Array) -> ja
     return -(jnp.tril(inner, -1) + jnp.diag(jnp.diag(inner)) / 2) @ root
 
 
-_lapack_inverse_root.defjvps(_inverse_root_change)
-_lapack_inverse.defjvps(full_precision(lambda change, found, _: -found @ change @ found))
 _lapack_solve.defjvps(
     full_precision(lambda change, found, matrix, _: -_inverse_positive(matrix) @ (change @ found)),
     full_precision(lambda change, _, matrix, __: _inverse_positive(matrix) @ change),
@@ -86,6 +82,7 @@ def inverse_root(matrix: jax.Array) -> jax.Array:
     return jax.vmap(inverse_root)(matrix) if matrix.ndim > 2 else _inverse_root(matrix)
 
 
+@jax.custom_jvp
 @jax.jit
 def _inverse_root(matrix: jax.Array) -> jax.Array:
     size = len(matrix)
@@ -102,6 +99,7 @@ def _inverse_root(matrix: jax.Array) -> jax.Array:
     return jax.lax.fori_loop(0, size, eliminate, jnp.hstack([matrix, identity]))[:, size:]
 
 
+@jax.custom_jvp
 @jax.jit
 def inverse(matrix: jax.Array) -> jax.Array:
     """The inverse of any square matrix, with partial pivoting."""
@@ -119,6 +117,10 @@ def inverse(matrix: jax.Array) -> jax.Array:
 
     table = jnp.hstack([matrix, jnp.eye(size, dtype=matrix.dtype)])
     return jax.lax.fori_loop(0, size, eliminate, table)[:, size:]
+
+
+_inverse_root.defjvps(_inverse_root_change)
+inverse.defjvps(full_precision(lambda change, found, _: -found @ change @ found))
 
 
 def _slice(table: jax.Array, index: jax.Array, axis: int) -> jax.Array:

@@ -56,6 +56,10 @@ def either(flag: Any, first: Any, second: Any) -> Any:
     return jax.tree.map(functools.partial(jnp.where, flag), first, second)
 
 
+def recomputed(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.checkpoint(function, prevent_cse=False)
+
+
 def repeat_step(advance: Callable[[Any], Any], state: Any, count: int) -> Any:
     return jax.lax.fori_loop(0, count, lambda _, now: advance(now), state)
 

@@ -85,6 +85,11 @@ def while_loop(unfinished: Callable[[Any], Any], advance: Callable[[Any], Any], 
     return state
 
 
+def recomputed(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A loop's body that a gradient runs again. Storing its values takes longer to compile."""
+    return function
+
+
 def repeat_step(advance: Callable[[Any], Any], state: Any, count: int) -> Any:
     """The state after so many steps."""
     for _ in range(count):

@@ -47,7 +47,7 @@ def robust_whitening(z: Array, rows: Rows = EVERY_ROW, oriented: Array = True) -
     center = rows.mean(z)
     spread = rows.mean(abs(z - center))
     first = Whitening(center, xp.diag(1 / spread), xp.diag(spread**2))
-    last = xp.repeat_step(reweight, first, _REWEIGHTINGS)
+    last = xp.repeat_step(xp.recomputed(reweight), first, _REWEIGHTINGS)
     return Whitening(last.center @ turn, last.matrix @ turn, turn.T @ last.scatter @ turn)
 
 

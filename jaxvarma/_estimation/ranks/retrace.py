@@ -19,18 +19,16 @@ def _retraced_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
     last = jax.lax.stop_gradient(primals[0])
 
     def again(design: Any, ranking: Any, start: Array, warm: Any, factored: Any) -> Search:
-        def step(state: tuple[Array, Any], number: Array) -> tuple[tuple[Array, Any], None]:
-            # One turn more than was kept evaluates the end point, and moves no further.
-            def move() -> tuple[Array, Any]:
-                at = examine(state[0], design, ranking, warm, factored)
-                caution = last.cautions[jnp.minimum(number, len(last.cautions) - 1)]
-                moved = newton_move(design, at, caution, factored is not None)
-                return at.beta + moved, at._replace(ma_radius=last.best.ma_radius)
+        def step(beta: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
+            def move() -> Array:
+                at = examine(beta, design, ranking, warm, factored)
+                return beta + newton_move(design, at, row[0], factored is not None)
 
-            return jax.lax.cond(number <= last.kept, move, lambda: state), None
+            return jax.lax.cond(row[1], move, lambda: beta), None
 
-        numbers = jnp.arange(len(last.cautions) + 1)
-        (_, best), _ = jax.lax.scan(step, (start, last.best), numbers)
+        rows = last.cautions, jnp.arange(len(last.cautions)) < last.kept
+        beta, _ = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, rows)
+        best = examine(beta, design, ranking, warm, factored)._replace(ma_radius=last.best.ma_radius)
         whole = jnp.where(last.kept <= len(last.cautions), 1, jnp.nan).astype(start.dtype)
         return last._replace(best=best._replace(beta=best.beta * whole))
 

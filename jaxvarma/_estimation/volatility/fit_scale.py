@@ -56,7 +56,7 @@ def fit_scale(z: Array, rows: Rows, start: Array) -> Array:
 
     weights, zeros = rows.keep(1 / (4 + xp.sum(z**2, 1))), xp.zeros_like(start)
     first = start, zeros, zeros, (z.T * weights) @ z / weights.sum()
-    return xp.scan(step, first, schedule)[0][0]
+    return xp.scan(xp.recomputed(step), first, schedule)[0][0]
 
 
 def misfit_gradient(at: Array, z: Array, rows: Rows, scatter: Array) -> tuple[Array, Array]:
