@@ -33,8 +33,9 @@ def main() -> None:
             method: jv.fit(data, PAPERS_ORDER, method, diff=True)
             for method in ("vdw", "spearman", "sign", "qmle")
         }
+        fits["auto, shrunk"] = jv.fit(data, PAPERS_ORDER, "auto", diff=True, shrink=True)
     vdw = fits["vdw"]
-    print(vdw.summary(), fits["qmle"].summary(), sep="\n\n", end="\n\n")
+    print(*(fits[name].summary() for name in ("vdw", "qmle", "auto, shrunk")), sep="\n\n", end="\n\n")
     print(vdw.test_whiteness(12))
     print(vdw.test_causality("starts", "mortgage"))
     print(vdw.test_causality("mortgage", "starts"))
@@ -44,7 +45,7 @@ def main() -> None:
     for method, results in list(fits.items())[1:]:
         in_coefficients = (results.params - vdw.params).abs().max(axis=None)
         in_responses = abs(responses[method].values - responses["vdw"].values).max()
-        print(f"  {method:<9} {in_coefficients:.3f}  {in_responses:.3f}")
+        print(f"  {method:<13} {in_coefficients:.3f}  {in_responses:.3f}")
 
     first, *others = responses.values()
     figures = {

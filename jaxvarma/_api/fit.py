@@ -73,7 +73,8 @@ def fit(
         volatility: "constant", "garch", or "auto" to choose; by default the method's own.
         cov: The standard errors: "iid", "robust" to changing volatility, or "auto" to choose; by
             default the method's own.
-        shrink: Shrink the lags' coefficients: True, or a tightness.
+        shrink: Shrink the lags' coefficients: True, or a tightness. An MA part then stays
+            invertible, as it always does with "auto".
         progress: Report a long wait on standard error.
 
     Raises:

@@ -15,7 +15,8 @@ from jaxvarma._fitting.runtime.progress import Progress
 
 _SINGULAR = (
     "The model is singular on these data: some series is fitted exactly, or AR and MA factors "
-    "cancel. Lower the order, or leave out a series that the others determine."
+    "cancel. Lower the order, add --shrink (shrink=True), or leave out a series that the others "
+    "determine."
 )
 _FAILURES = {
     Status.NON_FINITE: (ValueError, "The fit overflowed. Rescale or difference the series."),

@@ -10,6 +10,7 @@ from jaxvarma._fitting.fitted import Fitted, covariance_root
 _UNIT_ROOT_DISTANCE = 15
 # When factors cancel, `_separation` is like a χ² with one degree of freedom, maximised a little.
 _LEAST_SEPARATION = 10
+_SHRINK = "--shrink (shrink=True)"
 
 
 class FitWarning(UserWarning):
@@ -19,8 +20,9 @@ class FitWarning(UserWarning):
 def find_warnings(fit: Fitted) -> tuple[str, ...]:
     """One message for each doubt."""
     (ar_radius, ma_radius), procedure, found = fit.radii, fit.procedure, []
+    shrinkable = len(fit.ma) > 0 and not fit.shrunk and procedure.options.get("recipe") != "paper"
     if procedure.status == "not_converged":
-        more = ", raise iterations" * fit.method.ranks
+        more = ", raise iterations" * fit.method.ranks + f", add {_SHRINK}" * shrinkable
         if fit.method.ranks and METHODS[procedure.options["start"]].gaussian:
             more += ", start from 't' if some shocks are huge"
         found.append(
@@ -40,17 +42,22 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             f"do not hold. {remedy}"
         )
     if procedure.status == "boundary" or ma_radius > near_one:
-        other = ", try a rank method" * (not fit.method.ranks)
+        remedy = (
+            "Forecasts do not suffer. Check whether a series is differenced once too often."
+            if has_prior(fit)
+            else f"--method auto (method='auto') and {_SHRINK} both keep it inside. Or lower the "
+            "MA order, or check whether a series is differenced once too often."
+        )
         found.append(
             f"An MA root has modulus {ma_radius:.4f}, at or near the boundary of invertibility, "
-            f"where standard errors are unreliable. Lower the MA order{other}, or check whether a "
-            "series is over-differenced."
+            f"where standard errors are unreliable. {remedy}"
         )
-    if _separation(fit) < _LEAST_SEPARATION:
+    # Under shrinkage the prior settles what the data leave open, and the errors say how much.
+    if not fit.shrunk and _separation(fit) < _LEAST_SEPARATION:
         found.append(
             "AR and MA factors nearly cancel, so the information is near singular and single "
-            "coefficients are poorly identified. Rely on responses and forecasts, or lower the "
-            "order, or fix coefficients at zero with a mask."
+            f"coefficients are poorly identified. {_SHRINK} settles them, and forecasts better. Or "
+            "lower the order, or fix coefficients at zero with a mask."
         )
     if not (fit.method.gaussian or fit.method.cautious) and fit.tied:
         found.append(
@@ -59,6 +66,11 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             "errors and tests may be far off. Use --method auto (method='auto')."
         )
     return (*found, *suspected_codes(fit.data.levels, fit.data.names))
+
+
+def has_prior(fit: Fitted) -> bool:
+    """Whether a prior was inside the search, if only the weak one of "auto" with an MA part."""
+    return fit.details is not None and bool(fit.details.parameters < fit.free.sum())
 
 
 def _separation(fit: Fitted) -> float:

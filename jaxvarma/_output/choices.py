@@ -2,6 +2,7 @@
 
 from jaxvarma._estimation.details import Choice
 from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._inference.doubts import has_prior
 
 
 def describe_choices(fit: Fitted) -> dict[str, str]:
@@ -28,6 +29,8 @@ def describe_choices(fit: Fitted) -> dict[str, str]:
         lines["Shrinkage"] = (
             f"tightness {own:.2f} on own lags and {other:.2f} on others; errors are posterior ones"
         )
+    elif has_prior(fit):
+        lines["Prior"] = "a weak one, with a wall that keeps the MA part invertible"
     return lines
 
 

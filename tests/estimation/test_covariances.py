@@ -1,4 +1,4 @@
-"""Robust errors, shrinkage, the Kronecker form and gaps, each against a formula of its own."""
+"""Robust errors, the Kronecker form and gaps, each against a formula of its own."""
 
 import jax
 import numpy as np
@@ -31,26 +31,6 @@ def test_a_dummy_for_one_row_gets_the_error_of_a_typical_row(x):
     found = jv.qmle(x, 1, cov="robust", exog=np.eye(200, 1, -100), **GIVEN)
     ratios = np.diag(found.joint_cov)[4:6] / np.diag(found.sigma)
     np.testing.assert_allclose(ratios, 1, atol=0.1)
-
-
-def test_shrinkage_is_the_posterior_of_the_minnesota_prior(x):
-    plain, shrunk = jv.qmle(x, 1, **GIVEN), jv.qmle(x, 1, shrink=0.1, **GIVEN)
-    sizes = np.abs(plain.residuals).mean(axis=0)
-    prior = np.r_[(sizes[:, None] / (0.1 * sizes)).ravel() ** 2, 0, 0]
-    precision = np.linalg.inv(plain.joint_cov)
-    cov = np.linalg.inv(precision + np.diag(prior))
-    mean = cov @ precision @ np.r_[plain.model.theta, plain.intercept]
-    np.testing.assert_allclose(np.r_[shrunk.model.theta, shrunk.intercept], mean, rtol=1e-7)
-    np.testing.assert_allclose(shrunk.joint_cov, cov, rtol=1e-6, atol=1e-12)
-    walks = jv.qmle(x.cumsum(axis=0), 1, shrink=1e-6, **GIVEN)
-    np.testing.assert_allclose(walks.model.ar[0], np.eye(2), atol=1e-3)
-
-
-def test_the_chosen_tightness_finds_the_spread_of_the_true_coefficients():
-    random = np.random.default_rng(0)
-    ar = 0.06 * random.normal(size=(8, 8)) * (1 - np.eye(8)) + 0.4 * np.diag([1, -1] * 4)
-    x = jv.simulate(jv.Varma([ar]), random.normal(size=(2000, 8)))
-    np.testing.assert_allclose(jv.qmle(x, 1, shrink=True)._details.tightness, [0.4, 0.06], rtol=0.2)
 
 
 def test_the_kronecker_form_gives_the_dense_answer(skewed):

@@ -28,7 +28,9 @@ def _retraced_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
 
         rows = last.cautions, jnp.arange(len(last.cautions)) < last.kept
         beta, _ = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, rows)
-        best = examine(beta, design, ranking, warm, factored)._replace(ma_radius=last.best.ma_radius)
+        best = examine(beta, design, ranking, warm, factored)._replace(
+            ma_radius=last.best.ma_radius
+        )
         whole = jnp.where(last.kept <= len(last.cautions), 1, jnp.nan).astype(start.dtype)
         return last._replace(best=best._replace(beta=best.beta * whole))
 
