@@ -1,7 +1,6 @@
 """A backtest with a refit at each of 360 origins, beside the same loop in statsmodels.
 
 Usage: python bench/backtest_speed.py FOLDER, which holds fred-md.csv and fred-md-systems.txt.
-Unset JAX_COMPILATION_CACHE_DIR, so that the first run compiles.
 """
 
 import sys
@@ -36,7 +35,7 @@ def main(folder: Path) -> None:
         return [VAR(w).fit(ORDER).forecast_interval(w[-ORDER:], 1, 0.1) for w in windows]
 
     title = f"{', '.join(frame)}: VAR({ORDER}), {len(x) - WINDOW} origins; seconds"
-    heading(title, "Method", "First run", "Compiled", "CPU", "Over statsmodels", "In CPU time")
+    heading(title, "Method", "First run", "Again", "CPU", "Over statsmodels", "In CPU time")
     first, peer = seconds(loop), np.min([seconds(loop) for _ in range(5)], axis=0)
     row("statsmodels", first[0], *map(float, peer), 1.0, 1.0)
     for method in sys.argv[2:] or ("qmle", "auto"):

@@ -1,12 +1,10 @@
 """The housing VARMA(3,1) beside statsmodels' VARMAX: a fit, the command, selection and windows.
 
-Name the two FRED downloads, HOUST and MORTG. Every job runs in a new process with an empty
-compilation cache, except the warm command.
+Name the two FRED downloads, HOUST and MORTG. Every job runs in a new process.
 """
 
 import argparse
 import contextlib
-import os
 import statistics
 import subprocess
 import sys
@@ -53,14 +51,11 @@ print(statistics.median(seconds))
 """
 
 
-def run(words: list[str], cache: str) -> tuple[float, str]:
+def run(words: list[str]) -> tuple[float, str]:
     """The wall time and the output of a Python process."""
-    environment = {key: value for key, value in os.environ.items() if "_CACHE_" not in key}
-    environment |= {"JAX_COMPILATION_CACHE_DIR": cache} if words == COMMAND else {}
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *words],
-        env=environment,
         capture_output=True,
         text=True,
     )
@@ -72,20 +67,14 @@ def run(words: list[str], cache: str) -> tuple[float, str]:
 def inside(library: str, job: str, before: str = "", repeats: int = 1) -> float:
     """The median time of a statement, after the imports and `before`."""
     timed = TIMED.format(before=before, repeats=repeats, job=job)
-    with tempfile.TemporaryDirectory() as cache:
-        return float(run(["-c", SHARED + library + timed], cache)[1])
+    return float(run(["-c", SHARED + library + timed])[1])
 
 
-def commands(peers: list[str], repeats: int) -> tuple[list[float], list[float]]:
-    """Median times of the cold command and the scripts, and of the warm one and the scripts."""
-    scripts = [SHARED + p + "print(fit(levels).summary())" for p in peers]
-    rounds = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as cache:
-            jobs = [COMMAND, COMMAND, *(["-c", script] for script in scripts)]
-            rounds.append([run(job, cache)[0] for job in jobs])
-    cold, warm, *theirs = map(statistics.median, zip(*rounds, strict=True))
-    return [cold, *theirs], [warm, *theirs]
+def commands(peers: list[str], repeats: int) -> list[float]:
+    """Median times of the command and of the scripts."""
+    jobs = [COMMAND, *(["-c", SHARED + p + "print(fit(levels).summary())"] for p in peers)]
+    rounds = [[run(job)[0] for job in jobs] for _ in range(repeats)]
+    return list(map(statistics.median, zip(*rounds, strict=True)))
 
 
 def show(job: str, seconds: list[float]) -> None:
@@ -103,20 +92,18 @@ def measure(args: argparse.Namespace) -> None:
     if "fit" in args.jobs:
         ours = inside(OURS, "fit(levels)", "fit(levels)", 3 * args.repeats)
         theirs = [inside(peer, "fit(levels)", repeats=args.repeats) for peer in peers]
-        show("One fit, once compiled", [ours, *theirs])
+        show("One fit", [ours, *theirs])
     if "command" in args.jobs:
-        cold, warm = commands(peers, args.repeats)
-        show("Whole command, empty cache", cold)
-        show("Whole command, warm cache", warm)
+        show("The whole command", commands(peers, args.repeats))
     if "selection" in args.jobs:
         job = f"select({tuple(args.max_order)})"
         seconds = [inside(library, job) for library in [OURS, *peers]]
-        show(f"Orders up to {tuple(args.max_order)}, compilation included", seconds)
+        show(f"Orders up to {tuple(args.max_order)}", seconds)
     if "windows" in args.jobs:
         ends = f"range(len(levels) - {args.windows}, len(levels))"
         job = f"[fit(levels[: end + 1]).forecast(1) for end in {ends}]"
         seconds = [inside(library, job) for library in [OURS, *peers]]
-        show(f"{args.windows} expanding windows, compilation included", seconds)
+        show(f"{args.windows} expanding windows", seconds)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Compiled fits of large systems beside statsmodels. Usage: large_speed.py UHLIG_CSV"""
+"""Fits of large systems beside statsmodels. Usage: large_speed.py UHLIG_CSV"""
 
 import argparse
 import warnings
@@ -15,7 +15,7 @@ METHODS = ("qmle", "adaptive", "vdw", "auto")
 
 
 def milliseconds(x: np.ndarray, order: int, method: str, repeats: int) -> float:
-    """The best time of a whole fit and its standard errors, once compiled."""
+    """The best time of a whole fit and its standard errors."""
 
     def fit() -> object:
         if method != "statsmodels":

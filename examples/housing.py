@@ -35,7 +35,9 @@ def main() -> None:
         }
         fits["auto, shrunk"] = jv.fit(data, PAPERS_ORDER, "auto", diff=True, shrink=True)
     vdw = fits["vdw"]
-    print(*(fits[name].summary() for name in ("vdw", "qmle", "auto, shrunk")), sep="\n\n", end="\n\n")
+    print(
+        *(fits[name].summary() for name in ("vdw", "qmle", "auto, shrunk")), sep="\n\n", end="\n\n"
+    )
     print(vdw.test_whiteness(12))
     print(vdw.test_causality("starts", "mortgage"))
     print(vdw.test_causality("mortgage", "starts"))

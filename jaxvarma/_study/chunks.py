@@ -22,7 +22,7 @@ def choose_chunk_size(experiment: Experiment, replications: int, requested: int 
     """The replications in one call: a multiple of the number of devices that fits their memory."""
     runner = _runner(experiment)
     if requested is None:
-        return runner.chunk_size(replications)
+        return runner.chunk_size(replications, steady=True)
     lanes = min(as_count(requested, "chunk_size", 1), replications)
     return -(-lanes // runner.devices) * runner.devices
 

@@ -44,9 +44,14 @@ class Runner:
         self._mesh = Mesh(np.array(devices), (_AXIS,)) if self.devices > 1 else None
         self._in_turn, self._shared_out = on_cpu(), every_host and jax.process_count() > 1
 
-    def chunk_size(self, count: int) -> int:
-        """The lanes in one call: a multiple of the number of devices that fits their memory."""
+    def chunk_size(self, count: int, steady: bool = False) -> int:
+        """The lanes in one call: a multiple of the number of devices that fits their memory.
+
+        If `steady`, a CPU's program does not depend on the count, but few lanes waste some work.
+        """
         lanes = _CPU_LANES
+        if self._in_turn and steady:
+            return lanes * self.devices
         if not self._in_turn:
             memory = jax.local_devices()[0].memory_stats() or {}
             budget = memory.get("bytes_limit", _ACCELERATOR_BYTES) // 2
