@@ -1,31 +1,85 @@
-"""One-step forecasts of 36 FRED-MD systems, over those of least squares with Gaussian intervals.
+"""Forecasts of 36 FRED-MD systems at 1, 3 and 12 months, over those of a least-squares VAR.
 
-Usage: python bench/real_forecasts.py FOLDER [triples] [sixes] [joint], where FOLDER holds
-fred-md.csv and fred-md-systems.txt, with a system's series on each line.
+FOLDER holds fred-md.csv and fred-md-systems.txt, with a system's series on each line. Models are
+fitted on the 360 months before each January, and forecast from every month. The error at 3 or 12
+months is the sum of so many errors of the transformed series.
 """
 
-import sys
+import argparse
+import collections
+import itertools
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import tsecon
 from common import heading, row
 from scipy import stats
 
 import jaxvarma as jv
+from jaxvarma._engine.lags import lagged
+from jaxvarma._process.recursion import moving_sum, recurse, responses
 
 FIRST, WINDOW, REFIT, ALPHA = "1990-01", 360, 12, 0.1
-PERIODS = (("1990", "2019"), ("2021", "2024"))
-ORDERS = {3: 4, 6: 12}
+HORIZONS, ORDERS, VARMA = (1, 3, 12), {3: 4, 6: 12}, (2, 1)
+# The first and the last month forecast, in rows from 1990-01.
+PERIODS = {"1990 to 2019": (0, 359), "2021 to 2024": (372, 419)}
+
+
+class Model(NamedTuple):
+    """The coefficients, and how the fit ended."""
+
+    ar: np.ndarray
+    ma: np.ndarray
+    intercept: np.ndarray
+    status: str = "ok"
+
+
+def from_rows(rows: np.ndarray) -> Model:
+    """A VAR, from the constant's row and then a row for each lagged series."""
+    d = rows.shape[1]
+    return Model(rows[1:].reshape(-1, d, d).mT, np.zeros((0, d, d)), rows[0])
+
+
+def least_squares(x: np.ndarray, lags: int | None = None) -> Model:
+    p = lags or ORDERS[x.shape[1]]
+    return from_rows(np.linalg.lstsq(np.c_[np.ones(len(x)), lagged(x, p)][p:], x[p:])[0])
+
+
+def own_autoregressions(x: np.ndarray) -> Model:
+    each = [least_squares(series[:, None], 12) for series in x.T]
+    ar = np.array([model.ar.ravel() for model in each]).T[:, :, None] * np.eye(len(each))
+    return Model(ar, ar[:0], np.concatenate([model.intercept for model in each]))
+
+
+def bvar(x: np.ndarray) -> Model:
+    import tsecon
+
+    found = tsecon.bvar_hierarchical(x, lags=ORDERS[x.shape[1]])
+    return from_rows(np.asarray(found["posterior_mean_coefs"]))
+
+
+def ours(order: Any, method: str, **options: Any) -> Callable[[np.ndarray], Model]:
+    def fit(x: np.ndarray) -> Model:
+        r = jv.fit(x, order or ORDERS[x.shape[1]], method, progress=False, **options)
+        return Model(r.ar, r.ma, r.intercept, r._fit.procedure.status)
+
+    return fit
+
+
+# From the fifth on, each adds one thing to the one before.
 METHODS = {
-    "qmle": "qmle",
-    "qmle, shrink": {"method": "qmle", "shrink": True},
-    "qmle, garch": {"method": "qmle", "volatility": "garch"},
-    "auto": "auto",
-    "auto, shrink": {"method": "auto", "shrink": True},
+    "Each series' own AR(12)": own_autoregressions,
+    "tsecon's bvar_hierarchical": bvar,
+    "VAR, auto": ours(None, "auto"),
+    "VAR, auto, shrink": ours(None, "auto", shrink=True),
+    "VAR, qmle, shrink": ours(None, "qmle", shrink=True),
+    "VARMA, qmle, shrink": ours(VARMA, "qmle", shrink=True),
+    "VARMA, qmle, shrink, volatility": ours(VARMA, "qmle", shrink=True, volatility="auto"),
+    "VARMA, auto, shrink": ours(VARMA, "auto", shrink=True),
 }
 
 
@@ -49,87 +103,110 @@ def transformed(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def backtest(frame: pd.DataFrame, methods: object) -> jv.Backtest:
-    options = {"start": FIRST, "window": WINDOW, "refit": REFIT, "alpha": ALPHA, "missing": "drop"}
-    with warnings.catch_warnings(action="ignore", category=jv.FitWarning):
-        return jv.backtest(frame, ORDERS[frame.shape[1]], methods, progress=False, **options)
-
-
-def peers(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The errors of least squares, its covariance at each origin, and the BVAR's errors."""
-    x, p, found = frame.to_numpy(), ORDERS[frame.shape[1]], []
-    lags = np.hstack([np.ones((len(x), 1)), *(np.roll(x, lag, axis=0) for lag in range(1, p + 1))])
+def replay(x: np.ndarray, fit: Callable[[np.ndarray], Model]) -> tuple[np.ndarray, list[Model]]:
+    """The errors (origins, horizons, d), with NaN past the end; and each year's model."""
+    errors, models = np.full((len(x) - WINDOW, len(HORIZONS), x.shape[1]), np.nan), []
     for t in range(WINDOW, len(x), REFIT):
+        if t - WINDOW == PERIODS["1990 to 2019"][1] + 1:
+            continue  # 2020 is in neither period.
         first = max(t - WINDOW, np.isnan(x).any(axis=1).argmin())  # Differences use up rows.
-        past, year = slice(first + p, t), slice(t, t + REFIT)
-        beta = np.linalg.lstsq(lags[past], x[past])[0]
-        z = x[past] - lags[past] @ beta
-        sigma = np.tile(z.T @ z / (len(z) - len(beta)), (REFIT, 1, 1))
-        posterior = tsecon.bvar_hierarchical(x[first:t], lags=p)["posterior_mean_coefs"]
-        found.append((x[year] - lags[year] @ beta, sigma, x[year] - lags[year] @ posterior))
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+        models.append(model := fit(x[first:t]))
+        rows = x[first : t + 2 * REFIT]
+        misfit = (rows - moving_sum(model.ar, rows) - model.intercept)[len(model.ar) :]
+        shocks = recurse(-model.ma, misfit)[t - first - len(model.ar) :]
+        weights = responses(model.ar, model.ma, max(HORIZONS)).cumsum(axis=0)
+        for month, (k, h) in itertools.product(range(REFIT), enumerate(HORIZONS)):
+            if len(ahead := shocks[month : month + h]) == h:
+                errors[t - WINDOW + month, k] = np.einsum("hij,hj->i", weights[h - 1 :: -1], ahead)
+    return errors, models
 
 
-def score(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """The interval score, from the outcome's distances above the lower end and below the upper."""
-    return below + above + 2 / ALPHA * np.maximum(-np.minimum(below, above), 0)
+def origins(period: str) -> slice:
+    """Those whose twelve months all lie in the period."""
+    first, last = PERIODS[period]
+    return slice(first, last + 2 - max(HORIZONS))
 
 
-def accuracy(title: str, systems: list[pd.DataFrame]) -> None:
-    ratios, failures = defaultdict(list), defaultdict(int)
+def accuracy(title: str, systems: list[pd.DataFrame], labels: list[str]) -> None:
+    """Each figure is a geometric mean over the series."""
+    yardsticks = [replay(frame.to_numpy(), least_squares)[0] for frame in systems]
+    columns = [f"{name}, {period}" for period in PERIODS for name in ("MSE", "worst series")]
+    heading(f"{len(systems)} {title}, at {HORIZONS} months", "Method", *columns, "Fits")
+    for label in labels:
+        runs = [replay(frame.to_numpy(), METHODS[label]) for frame in systems]
+        cells = []
+        for at in map(origins, PERIODS):
+            pairs = zip(runs, yardsticks, strict=True)
+            ratios = np.hstack(
+                [(run[0][at] ** 2).mean(0) / (base[at] ** 2).mean(0) for run, base in pairs]
+            )
+            cells.append(", ".join(f"{x:.3f}" for x in np.exp(np.log(ratios).mean(axis=1))))
+            cells.append(", ".join(f"{x:.2f}" for x in ratios.max(axis=1)))
+        endings = collections.Counter(model.status for _, models in runs for model in models)
+        row(label, *cells, ", ".join(f"{count} {name}" for name, count in endings.items()))
+
+
+def backtest(frame: pd.DataFrame, order: Any, methods: object, steps: int = 1) -> jv.Backtest:
+    options = {"start": FIRST, "window": WINDOW, "refit": REFIT, "alpha": ALPHA, "missing": "drop"}
+    return jv.backtest(frame, order, methods, steps=steps, progress=False, **options)
+
+
+def intervals(title: str, systems: list[pd.DataFrame]) -> None:
+    """Those of the shrunk VARMA by auto, for the transformed series 1 and 12 months ahead."""
+    method, inside = {"auto": {"shrink": True}}, []
     for frame in systems:
-        b, (errors, sigma, bvar) = backtest(frame, METHODS), peers(frame)
-        np.testing.assert_allclose(
-            b.errors["qmle"][:, 0] / errors.std(0), errors / errors.std(0), atol=1e-5
+        b = backtest(frame, VARMA, method, 12)
+        inside.append(((b.lower["auto"] <= b.actual) & (b.actual <= b.upper["auto"]))[:, [0, -1]])
+    heading(f"Coverage of 90% intervals, {len(systems)} {title}", "Period", "1 month", "12 months")
+    for period in PERIODS:
+        row(period, *np.dstack(inside)[origins(period)].mean(axis=(0, 2)))
+
+
+def ellipses(frame: pd.DataFrame) -> np.ndarray:
+    """Each outcome's level among the Gaussian ellipses of least squares."""
+    x, p, levels = frame.to_numpy(), ORDERS[frame.shape[1]], []
+    errors, models = replay(x, least_squares)
+    for year, model in enumerate(models):
+        past = x[year * REFIT :][:WINDOW]
+        z = (past - moving_sum(model.ar, past) - model.intercept)[p:]
+        z, ahead = z[~np.isnan(z).any(axis=1)], errors[year * REFIT :][:REFIT, 0]
+        sigma = z.T @ z / (len(z) - p * x.shape[1] - 1)
+        levels.append(
+            stats.chi2.cdf((ahead @ np.linalg.inv(sigma) * ahead).sum(axis=1), x.shape[1])
         )
-        reach = stats.norm.isf(ALPHA / 2) * np.sqrt(np.diagonal(sigma, axis1=1, axis2=2))
-        gaps = {"least squares, Gaussian": (errors, reach + errors, reach - errors)}
-        gaps["tsecon's bvar_hierarchical"] = bvar, np.nan * bvar, np.nan * bvar
-        for label in METHODS:
-            parts = b.errors[label], b.actual - b.lower[label], b.upper[label] - b.actual
-            gaps[label] = tuple(part[:, 0] for part in parts)
-            failures[label] += int((b.failures["method"] == label).sum())
-        for first, last in PERIODS:
-            at = b.index.slice_indexer(first, last)
-            base = (errors[at] ** 2).mean(axis=0), score(reach + errors, reach - errors)[at].mean(0)
-            for label, (error, below, above) in gaps.items():
-                own = (error[at] ** 2).mean(axis=0), score(below, above)[at].mean(axis=0)
-                inside = np.heaviside(np.minimum(below, above)[at], 1).mean(axis=0)
-                table = np.column_stack([*np.divide(own, base), inside])
-                ratios[first, last, label].append(pd.DataFrame(table, index=b.names))
-    for first, last in PERIODS:
-        columns = "Method", "MSE", "Interval score", "Coverage", "Worst MSE", "Failed fits"
-        heading(f"{len(systems)} {title}, {first} to {last}", *columns)
-        for label in gaps:
-            table = pd.concat(ratios[first, last, label])
-            means = np.exp(np.log(table[[0, 1]]).mean(skipna=False))
-            worst = f"{table[0].max():.2f} ({table[0].idxmax()})"
-            row(label, *means, table[2].mean(), worst, failures.get(label, ""))
+    return np.concatenate(levels)
 
 
 def joint(systems: list[pd.DataFrame]) -> None:
     covered = defaultdict(list)
     for frame in systems:
-        frame = frame[: PERIODS[0][1]]
-        errors, sigma, _ = peers(frame)
-        squares = (errors * np.linalg.solve(sigma, errors[..., None])[..., 0]).sum(axis=1)
-        ranks = {"least squares, Gaussian ellipse": stats.chi2.cdf(squares, frame.shape[1])}
-        for label, values in (ranks | backtest(frame, "auto").ranks).items():
+        frame = frame[:"2019"]
+        ranks = {"least squares, Gaussian ellipse": ellipses(frame)}
+        for label, values in (ranks | backtest(frame, ORDERS[3], "auto").ranks).items():
             covered[label].append([np.mean(values <= level) for level in (0.5, 0.9)])
     heading("Joint regions of the triples, 1990 to 2019", "Method", "50%", "90%", "Least at 90%")
     for label, shares in covered.items():
         row(label, *map(float, np.mean(shares, axis=0)), float(np.min(shares, axis=0)[1]))
 
 
-def main(folder: Path, parts: list[str]) -> None:
-    systems = read_systems(folder)
-    triples, sixes = ([frame for frame in systems if frame.shape[1] == d] for d in ORDERS)
-    for title, chosen in [("triples", triples), ("sixes", sixes)]:
-        if title in parts:
-            accuracy(title, chosen)
-    if "joint" in parts:
-        joint(triples)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("table", choices=("errors", "intervals", "joint"))
+    parser.add_argument("--series", type=int, nargs="+", choices=ORDERS, default=list(ORDERS))
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", jv.FitWarning)
+    systems = read_systems(arguments.folder)
+    for d in arguments.series:
+        title, chosen = f"systems of {d} series", [f for f in systems if f.shape[1] == d]
+        if arguments.table == "errors":
+            accuracy(title, chosen, arguments.methods)
+        elif arguments.table == "intervals":
+            intervals(title, chosen)
+        elif d == 3:
+            joint(chosen)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2:] or ["triples", "sixes", "joint"])
+    main()
