@@ -1,6 +1,7 @@
 """`r_estimate_model` on a regression and a nonlinear autoregression, against least squares.
 
-Efficiency is least squares' median squared error over the estimator's.
+Efficiency is least squares' median squared error over the estimator's: a geometric mean over all
+the parameters, and then over all but the two intercepts, which ranks cannot improve.
 """
 
 import argparse
@@ -72,14 +73,17 @@ def main(replications: int) -> None:
             for score in SCORES:
                 fits = [jv.r_estimate_model(fn, start, data, score) for data in samples]
                 theta, errors = np.array([(fit.params, fit.stderr) for fit in fits]).swapaxes(0, 1)
-                losses = [np.median(((each - truth) ** 2).sum(axis=1)) for each in (plain, theta)]
+                losses = [np.median((each - truth) ** 2, axis=0) for each in (plain, theta)]
+                gains = np.log(losses[0] / losses[1])
                 covered = np.mean(np.abs(theta - truth) < 1.96 * errors)
-                cells.append(f"{losses[0] / losses[1]:.2f} / {covered:.3f}")
+                cells.append(
+                    f"{np.exp(gains.mean()):.2f}, {np.exp(gains[:-2].mean()):.2f} / {covered:.3f}"
+                )
                 failed.append(str(sum(not fit.ok for fit in fits)))
             row(name, law, *cells, ", ".join(failed))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--replications", type=int, default=500)
     main(parser.parse_args().replications)
