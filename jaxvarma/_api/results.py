@@ -12,7 +12,8 @@ from jaxvarma._api.apply import apply_fit
 from jaxvarma._api.forecast import Forecast, make_forecast
 from jaxvarma._api.responses import Responses, label_responses
 from jaxvarma._base.writing import PathLike, write_file
-from jaxvarma._fitting.fitted import Fitted, information_criteria
+from jaxvarma._data.reading.sentinels import suspected_codes
+from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference import doubts
 from jaxvarma._inference.delta_method import delta_bands
 from jaxvarma._inference.efficiency import efficiency
@@ -65,13 +66,16 @@ class Results:
         self.names, self.order, self.nobs = fitted.data.names, fitted.order, fitted.count
         self.method, self.solver = procedure.method, procedure.solver
         self.converged = procedure.status == "ok"
-        self.warnings = doubts.find_warnings(fitted)
+        self.warnings = doubts.find_warnings(fitted.estimated)
+        if fitted.source is not None:
+            codes = suspected_codes(fitted.data.levels, self.names)
+            self.warnings = tuple(dict.fromkeys([*self.warnings, *codes]))
         self.ar, self.ma, self.sigma = fitted.ar, fitted.ma, fitted.sigma
         self.intercept, self.exog_coef = fitted.intercept, fitted.exog_coef
         errors = fitted.standard_errors[: fitted.k].reshape(fitted.mask.shape).mT
         self.ar_se, self.ma_se = np.split(errors, [len(fitted.ar)])
         self.ar_roots, self.ma_roots = (roots.copy() for roots in fitted.roots)
-        criteria = information_criteria(fitted.residuals[fitted.live], fitted.free.sum())
+        criteria = fitted.criteria()
         self.aic, self.bic, self.hqic = criteria["aic"], criteria["bic"], criteria["hqic"]
 
     def __getstate__(self) -> str:
@@ -182,6 +186,9 @@ class Results:
     def apply(self, data: Any, exog: Any = None) -> "Results":
         """The same estimates on other rows, with residuals and volatility brought up to date.
 
+        Errors, bands, efficiency, criteria and tests of causality still refer to the rows that
+        were fitted.
+
         Args:
             data: The same series, untransformed. Give the history with the new rows, since
                 forecast intervals draw on these residuals.
@@ -195,24 +202,34 @@ class Results:
         Args:
             scheme: "recursive", "long-run", "proxy", "signs" or "independent".
             **options: `order` for the first two; `instrument` and `series` for "proxy"; `signs`,
-                `horizons`, `rotations` and `seed` for "signs".
+                `horizons`, `levels`, `rotations` and `seed` for "signs".
         """
         from jaxvarma._api.structure import identify
 
         return identify(self._fit, scheme, options)
 
     def forecast(
-        self, steps: int = 1, *, alpha: float = 0.05, exog: Any = None, seed: int = 0
+        self,
+        steps: int = 1,
+        *,
+        alpha: float = 0.05,
+        exog: Any = None,
+        seed: int = 0,
+        given: Any = None,
     ) -> Forecast:
         """Forecasts in the original levels, with intervals from the residuals' own law.
+
+        They start after the last whole row. Values already published after it are kept.
 
         Args:
             steps: The number of periods ahead.
             alpha: Each interval leaves alpha / 2 on either side.
             exog: The exogenous regressors in those periods, shape (steps, e).
             seed: Of the simulation behind the intervals.
+            given: A scenario in levels, such as `{"rate": [1.0, None, 2.0]}`, or a dated frame.
+                None, NaN and later steps are free.
         """
-        return make_forecast(self._fit, steps, alpha, exog, seed)
+        return make_forecast(self._fit, steps, alpha, exog, seed, given)
 
     def test_whiteness(self, lags: int | None = None, *, kind: str | None = None) -> HypothesisTest:
         """Test that the residuals have no serial dependence.

@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from jaxvarma._inference.responses import Measure
 from jaxvarma._inference.structural import dynamics, independent, proxy, signs, triangular
 from jaxvarma._inference.structural.bootstrap import Draws, bootstrap, check_draws
 from jaxvarma._inference.structural.scheme import Scheme, total_responses
+from jaxvarma._inference.structural.sizes import choose_sizes, resized
 from jaxvarma._output.plotting import dynamics_plots
 from jaxvarma._output.summary import _Text, aligned, number, wrapped
 
@@ -128,6 +129,7 @@ class Structure:
         *,
         cumulative: bool = False,
         levels: bool = False,
+        size: Mapping[str | int, tuple[str | int, float]] | None = None,
         alpha: float = 0.05,
         draws: int = _DRAWS,
         seed: int = 0,
@@ -140,6 +142,8 @@ class Structure:
             steps: The last horizon.
             cumulative: Sum over horizons.
             levels: Undo each series' differences, leaving its level or its logarithm.
+            size: As in `{"policy": ("rate", 0.25)}`: that shock moves that series so much on
+                impact, in every draw. After a logarithm 0.01 is 1%. Others keep unit variance.
             alpha: The pointwise bands cover 1 - alpha.
             draws: Of the bootstrap, which refits the model in each; 0 for no bands. The last
                 draws are kept, so other steps, levels and shares cost no refit.
@@ -148,7 +152,8 @@ class Structure:
             progress: Whether to report a long wait on standard error.
         """
         measure = Measure.choose(cumulative=cumulative, levels=levels)
-        return self._responses(measure, levels, steps, alpha, (draws, seed, block_length), progress)
+        how = draws, seed, block_length
+        return self._responses(measure, levels, steps, alpha, how, progress, size)
 
     def fevd(
         self,
@@ -163,18 +168,27 @@ class Structure:
     ) -> Responses:
         """`values[h - 1, i, j]` is shock j's share in series i's h-step error variance.
 
-        The arguments are those of `irf`.
+        The arguments are those of `irf`. Shares do not depend on a shock's size.
         """
         return self._responses(
             Measure.SHARE, levels, steps, alpha, (draws, seed, block_length), progress
         )
 
-    def history(self) -> History:
-        """What each shock has added to each series, date by date."""
+    def history(self, *, levels: bool = False) -> History:
+        """What each shock has added to each series, date by date.
+
+        Args:
+            levels: Undo each series' differences, leaving its level or its logarithm.
+        """
         data, values = self._fit.data, dynamics.contributions(self._fit, self._scheme.impact)
+        series, units = np.where(data.observed[:, None], data.x, np.nan), data.transformation
+        if levels:
+            kept = np.where(data.excluded[:, None], np.nan, data.levels)
+            series = data.form.transforms.undifferenced().stages(kept)[0]
+            values, units = data.cumulated(values), data.undifferenced or "levels"
         rows = slice(-len(values), None)
-        baseline = np.where(data.observed[rows, None], data.x[rows] - values.sum(axis=2), np.nan)
-        title = ", in ".join(filter(None, ["Historical decomposition", data.transformation]))
+        baseline = series[rows] - values.sum(axis=2)
+        title = ", in ".join(filter(None, ["Historical decomposition", units]))
         return History(values, baseline, data.index[rows], self.names, self.shock_names, title)
 
     def test_zeros(self, zeros: Iterable[tuple[str | int, str | int]]) -> HypothesisTest:
@@ -224,9 +238,11 @@ class Structure:
         alpha: float,
         how: tuple[int, int, int | None],
         progress: bool,
+        size: Any = None,
     ) -> Responses:
         fit, impact, drawn = self._fit, self._scheme.impact, None
         horizons, alpha = measure.count_horizons(steps, len(impact)), check_alpha(alpha)
+        sizes = choose_sizes(size, fit, self._scheme)
         if draws := check_draws(how[0]):
             dynamics.check_size(fit, impact, horizons, draws)
             drawn = self._drawn.get(how) or bootstrap(fit, self._scheme, *how, progress)
@@ -234,11 +250,15 @@ class Structure:
         if failed := draws - len(drawn.ar) if drawn else 0:
             message = f"{failed:,} of {draws:,} bootstrap draws failed, and are left out."
             warnings.warn(message, FitWarning, stacklevel=3)
-        bands = dynamics.bands(fit, impact, measure, levels, horizons, alpha, drawn)
+        if drawn is not None:
+            drawn = drawn._replace(impact=resized(drawn.impact, sizes))
+        bands = dynamics.bands(fit, resized(impact, sizes), measure, levels, horizons, alpha, drawn)
         more = {"shock_names": self.shock_names, "draws": draws, "failed": failed}
         found = label_responses(fit, measure, "structural", bands, alpha, levels, **more)
         kind = "signs (one of a set)" if self.scheme == "signs" else self.scheme
-        return dataclasses.replace(found, _label=f"{kind}, {found._label}")
+        moves = [f"{self.shock_names[j]} moves {self.names[i]} by {by:g}" for j, i, by in sizes]
+        title = "; ".join([found._title, *moves])
+        return dataclasses.replace(found, _title=title, _label=f"{kind}, {found._label}")
 
 
 def identify(fit: Fitted, scheme: str, options: dict[str, Any]) -> Structure:

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from jaxvarma._api.fit import fit
+from jaxvarma._api.known_values import look_ahead
 from jaxvarma._api.order_selection import choose_order
 from jaxvarma._base.arguments import check_count
 from jaxvarma._base.catalogue import METHODS, OPTIONS
@@ -13,6 +14,7 @@ from jaxvarma._base.limits import MAX_STEPS, check_parameters
 from jaxvarma._cli import shocks
 from jaxvarma._cli.data import read_data, read_future
 from jaxvarma._cli.report import Report
+from jaxvarma._cli.scenario import read_given
 from jaxvarma._data.observations import Observations
 from jaxvarma._fitting.fitted import lag_names
 from jaxvarma._inference.doubts import FitWarning
@@ -27,10 +29,11 @@ def analyse(arguments: argparse.Namespace) -> None:
     data = read_data(arguments)
     shocks.check_names(scheme, data.names)
     future = read_future(arguments, data, arguments.forecast)
+    given = read_given(arguments, data)
     order = arguments.order or _select(arguments, data, report)
     check_parameters((order[0] + order[1]) * len(data.names) ** 2)
-    if arguments.forecast:
-        data.history(order)  # Refuses a sample whose last rows are missing.
+    if given is not None:
+        look_ahead(data, order, arguments.forecast, future, given)
     options = {name: getattr(arguments, name) for name in ("intercept", *OPTIONS)}
     mask = _mask(arguments.zero, data.names, order) if arguments.zero else None
     with warnings.catch_warnings(action="ignore", category=FitWarning):
@@ -51,7 +54,8 @@ def analyse(arguments: argparse.Namespace) -> None:
     if arguments.fevd and not arguments.identify:
         report.dynamics("fevd", results.fevd(arguments.fevd, **bands))
     if arguments.forecast:
-        report.dynamics("forecast", results.forecast(arguments.forecast, alpha=alpha, exog=future))
+        forecast = results.forecast(arguments.forecast, alpha=alpha, exog=future, given=given)
+        report.dynamics("forecast", forecast)
     if arguments.plots:
         report.figure("correlations", results.plot_correlations(arguments.lags, alpha=alpha))
         report.figure("contours", results.plot_contours())

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxvarma._base.catalogue import CRITERIA, METHODS, OPTIONS
-from jaxvarma._cli import data, shock_flags, values
+from jaxvarma._cli import data, forecast_flags, shock_flags, values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--forecast", type=values.count, metavar="STEPS", help="forecasts, in the original levels")
     add("--future", metavar="FILE", help="the exogenous regressors in the periods forecast")
+    forecast_flags.add_scenario(add)
     add(
         "--alpha",
         type=values.probability,
@@ -90,6 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
         ("zero", "order"),
         ("future", "forecast"),
         ("future", "exog"),
+        ("given", "forecast"),
+        ("quantiles", "forecast"),
     ]:
         if getattr(arguments, flag) and not getattr(arguments, needed):
             raise ValueError(f"--{flag} needs --{needed}.")
@@ -100,7 +103,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.exog and arguments.forecast and not arguments.future:
         raise ValueError("--forecast with --exog needs the regressors' next values: add --future.")
     if arguments.levels and (arguments.cumulative or not (arguments.irf or arguments.fevd)):
-        raise ValueError("--levels needs --irf or --fevd, and replaces --cumulative.")
+        hint = " For the history, use --history-levels." * arguments.history
+        raise ValueError(f"--levels needs --irf or --fevd, and replaces --cumulative.{hint}")
     shock_flags.check(arguments)
     from jaxvarma._cli.fit import analyse
 

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("forecasts").add_argument
     add_horizon(add, alpha=0.05)
     add("--future", metavar="FILE", help="the exogenous regressors in the periods forecast")
+    add_scenario(add)
     add(
         "--region",
         type=values.names,
@@ -36,6 +37,16 @@ def add_horizon(add: Callable[..., object], alpha: float) -> None:
     add("--steps", type=values.count, default=1, metavar="N", help="periods ahead (default: 1)")
     text = f"what intervals leave out (default: {alpha})"
     add("--alpha", type=values.probability, default=alpha, help=text)
+
+
+def add_scenario(add: Callable[..., object]) -> None:
+    """Declare --given and --quantiles."""
+    add("--given", metavar="FILE", help="a scenario: some series' next levels; blanks are free")
+    add("--quantiles", type=_probabilities, metavar="P,Q", help="of the forecasts, as in 0.1,0.9")
+
+
+def _probabilities(text: str) -> list[float]:
+    return sorted({values.probability(part) for part in text.split(",")})
 
 
 def add_output(parser: argparse.ArgumentParser) -> Callable[..., object]:

@@ -48,7 +48,7 @@ class Report:
         self._gap = ""
         if arguments.plots:
             require_matplotlib()
-        beside = [getattr(arguments, flag, None) for flag in ("future", "instrument_file")]
+        beside = [getattr(arguments, flag, None) for flag in ("future", "given", "instrument_file")]
         inputs = [path for path in [*arguments.files, *beside] if path]
         targets = self._targets()
         for target in targets:
@@ -120,7 +120,19 @@ class Report:
         if not np.isnan(result.lower).all():
             title += f", with {percent(1 - result.alpha)} intervals"
         table = result.to_frame().reset_index()
-        self.part(name, fields, listing(title, table), **{name: table})
+        remarks = []
+        if isinstance(result, Forecast):
+            if levels := self._arguments.quantiles:
+                fields["quantiles"] = {
+                    "levels": levels,
+                    "values": (found := result.quantiles(levels)),
+                }
+                for level, cells in zip(levels, found, strict=True):
+                    table[f"q{level}"] = cells.ravel()
+            if result.scenario is not None:
+                fields["scenario"] = dataclasses.asdict(result.scenario)
+                remarks.append(str(result.scenario))
+        self.part(name, fields, "\n\n".join([listing(title, table), *remarks]), **{name: table})
         if self._arguments.plots:
             self.figure(name, result.plot())
 

@@ -10,7 +10,7 @@ _SCHEME_FLAGS = {
     "recursive": ((), ("shock_order",)),
     "long-run": ((), ("shock_order",)),
     "proxy": (("instrument", "instrumented"), ("instrument_file",)),
-    "signs": (("sign",), ("horizons", "rotations")),
+    "signs": (("sign",), ("horizons", "rotations", "sign_levels")),
     "independent": ((), ("shock_order",)),
 }
 BOOTSTRAP_FLAGS = ("draws", "seed", "block_length")
@@ -32,8 +32,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="as in --sign policy rate + --sign policy cpi,money -",
     )
     add("--horizons", type=values.count, metavar="N", help="signs hold at 0 to N-1 (default: 1)")
+    add("--sign-levels", action="store_true", default=None, help="they hold before differences")
     add("--rotations", type=values.count, metavar="N", help="the most to try (default: 500000)")
     add("--history", action="store_true", help="the historical decomposition")
+    add("--history-levels", action="store_true", help="of each series before differences")
+    add(
+        "--size",
+        action="append",
+        nargs=3,
+        metavar=("SHOCK", "SERIES", "MOVE"),
+        help="in --irf, that shock moves that series so much on impact; may be repeated",
+    )
     add("--draws", type=_whole, metavar="N", help="of the bootstrap; 0 for no bands (default: 500)")
     add("--block-length", type=values.count, metavar="ROWS", help="that it draws together")
     add("--seed", type=_whole, metavar="N", help="of the bootstrap and the rotations (default: 0)")
@@ -56,8 +65,26 @@ def check(arguments: argparse.Namespace) -> None:
             raise ValueError(f"{_spelled(flag)} needs --identify, and --irf or --fevd.")
     if arguments.history and not scheme:
         raise ValueError("--history needs --identify.")
+    if arguments.history_levels and not arguments.history:
+        raise ValueError("--history-levels needs --history.")
+    if arguments.size and not (scheme and arguments.irf):
+        raise ValueError("--size needs --identify and --irf.")
+    sizes(arguments)
     if arguments.orthogonal and scheme:
         raise ValueError("--identify chooses the shocks: leave --orthogonal out.")
+
+
+def sizes(arguments: argparse.Namespace) -> dict[str, tuple[str, float]]:
+    """The keyword `size`, from --size."""
+    found: dict[str, tuple[str, float]] = {}
+    for shock, series, move in arguments.size or ():
+        if shock in found:
+            raise ValueError(f"--size names the shock {shock} twice. Give it one size.")
+        try:
+            found[shock] = series, float(move)
+        except ValueError:
+            raise ValueError(f"--size {shock} {series} {move} must end in a number.") from None
+    return found
 
 
 def file_names(arguments: argparse.Namespace) -> list[str]:

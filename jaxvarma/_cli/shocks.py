@@ -11,7 +11,7 @@ from jaxvarma._api.results import Results
 from jaxvarma._cli import values
 from jaxvarma._cli.data import READING_OPTIONS, read_quietly
 from jaxvarma._cli.report import Report, listing
-from jaxvarma._cli.shock_flags import BOOTSTRAP_FLAGS, given
+from jaxvarma._cli.shock_flags import BOOTSTRAP_FLAGS, given, sizes
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.tables import has_dates, series_position
 from jaxvarma._inference.doubts import FitWarning
@@ -39,7 +39,8 @@ def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
             for name in values.names(listed):
                 if signs.setdefault(shock, {}).setdefault(name, sign[0]) != sign[0]:
                     raise ValueError(f"--sign asks {shock} both to raise and to lower {name}.")
-        return {"signs": signs} | given(arguments, "horizons", "rotations", "seed")
+        options = {"signs": signs, "levels": bool(arguments.sign_levels)}
+        return options | given(arguments, "horizons", "rotations", "seed")
     return {"order": arguments.shock_order}
 
 
@@ -72,12 +73,12 @@ def analyse(
     bands = {"alpha": arguments.alpha, "levels": arguments.levels}
     bands |= given(arguments, *BOOTSTRAP_FLAGS)
     if arguments.irf:
-        responses = structure.irf(arguments.irf, cumulative=arguments.cumulative, **bands)
-        report.dynamics("irf", responses)
+        kind = {"cumulative": arguments.cumulative, "size": sizes(arguments)}
+        report.dynamics("irf", structure.irf(arguments.irf, **kind, **bands))
     if arguments.fevd:
         report.dynamics("fevd", structure.fevd(arguments.fevd, **bands))
     if arguments.history:
-        history = structure.history()
+        history = structure.history(levels=arguments.history_levels)
         fields = {"values": history.values, "baseline": history.baseline}
         table = history.to_frame().reset_index(allow_duplicates=True)
         report.part("history", fields, listing(history._title, table), history=table)

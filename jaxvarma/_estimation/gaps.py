@@ -32,6 +32,11 @@ class Bridge(NamedTuple):
         """The evened prediction errors, from X_t - Σ A_i X_{t-i} - D u_t - c with placeholders."""
         return self._filter(ar, ma, misfit[..., None], live)[0][..., 0]
 
+    def errors(self, ar: Array, ma: Array, misfit: Array, live: Array) -> Array:
+        """Each row less its prediction, not evened. In a gap that row is the placeholder."""
+        states = self._filter(ar, ma, misfit[..., None], live)[1][..., 0]
+        return misfit - states @ _system(ar, ma)[0].T
+
     def derivative(
         self, ar: Array, ma: Array, lags: Array, extra: Array, misfit: Array, live: Array
     ) -> Array:

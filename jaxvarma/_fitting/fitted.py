@@ -17,6 +17,7 @@ from jaxvarma._estimation.rows import Rows
 from jaxvarma._estimation.ties import is_tied
 from jaxvarma._estimation.volatility.constancy import constancy_test
 from jaxvarma._estimation.volatility.garch import Garch
+from jaxvarma._fitting.overlap import shared_rows
 
 if TYPE_CHECKING:
     from jaxvarma._estimation.design import Design
@@ -49,6 +50,7 @@ class Fitted:
         cov: Of β = vec [A_1 … A_p, B_1 … B_q, D, c]; c only if `has_intercept`.
         details: None for a plain fit.
         request: The `Request` that made it; None after loading.
+        source: After `carried_to`, the fit on the rows that the estimates came from.
     """
 
     data: Observations
@@ -64,11 +66,29 @@ class Fitted:
     residuals: np.ndarray
     details: Details | None = None
     request: Any = None
+    source: "Fitted | None" = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    @property
+    def estimated(self) -> "Fitted":
+        """The fit on its estimation sample, to which all that describes the estimates refers."""
+        return self.source or self
+
+    @functools.cached_property
+    def places(self) -> np.ndarray:
+        """Shape (N,): each residual's position in `estimated`; -1 if it is new, or dead."""
+        if self.source is None:
+            return np.where(self.live, np.arange(len(self.live)), -1)
+        return shared_rows(self.source, self)
+
+    @property
+    def in_sample(self) -> np.ndarray:
+        """Shape (N,): the residuals that the estimates were fitted to."""
+        return self.places >= 0
 
     @property
     def method(self) -> Method:
@@ -174,9 +194,9 @@ class Fitted:
 
     @property
     def df_resid(self) -> float:
-        """The number of residuals, less the regressors of an average equation."""
+        """The residuals of the estimation sample, less the regressors of an average equation."""
         used = self.free.sum() if self.details is None else self.details.parameters
-        return self.count - used / len(self.sigma)
+        return self.estimated.count - used / len(self.sigma)
 
     @property
     def regressor_names(self) -> list[str]:
@@ -190,13 +210,13 @@ class Fitted:
     def shock_mean(self) -> np.ndarray:
         """The expected innovation, shape (d,)."""
         shifted = self.has_intercept and self.method.robust_location
-        return self.rows.mean(self.residuals) * shifted
+        return self.estimated.rows.mean(self.estimated.residuals) * shifted
 
     @property
     def mean(self) -> np.ndarray:
         """The process's mean at the regressors' mean, shape (d,); NaN at an exact unit root."""
-        identity = np.eye(len(self.sigma))
-        level = self.intercept + self.exog_coef @ self.rows.mean(self.data.u[len(self.ar) :])
+        identity, sample = np.eye(len(self.sigma)), self.estimated
+        level = self.intercept + self.exog_coef @ sample.rows.mean(sample.data.u[len(self.ar) :])
         level = level + (identity + self.ma.sum(axis=0)) @ self.shock_mean
         try:
             return np.linalg.solve(identity - self.ar.sum(axis=0), level)
@@ -228,6 +248,15 @@ class Fitted:
         bridge = build_bridge(self.ar, self.ma, self.sigma, design.bridge.missing)
         return dataclasses.replace(design, bridge=bridge)
 
+    @functools.cached_property
+    def series(self) -> np.ndarray:
+        """`data.x`, with a VARMA's predictions in its gaps: a placeholder is not a lag."""
+        if not len(self.ma) or (bridge := self.design.bridge) is None:
+            return self.data.x
+        errors = bridge.errors(self.ar, self.ma, self.design.misfit(self.beta), self.live)
+        errors = np.pad(errors, [(len(self.ar), 0), (0, 0)])
+        return self.data.x - errors * ~self.data.observed[:, None]
+
     def regressors(self) -> np.ndarray:
         """Shape (N, K / d), and zero on dead rows."""
         return self.design.regressors(self.residuals)
@@ -236,18 +265,23 @@ class Fitted:
         """Minus each residual's derivative, (N, d, m d): in β, or in those of other regressors."""
         return self.design.full_slopes(self.beta, self.residuals, regressors)
 
-    def run_forward(self, eta: np.ndarray) -> np.ndarray:
-        """Future shocks from standardised ones, (steps, d, paths), at today's volatility."""
+    def run_forward(self, eta: np.ndarray, back: int = 0) -> np.ndarray:
+        """Shocks from standardised ones, (steps, d, paths), from `back` rows before the end."""
         if self.volatility is None:
             return eta
         past = self.volatility.variances(self.residuals, self.rows)
-        return self.volatility.run_forward(past, eta.mT).mT
+        return self.volatility.run_forward(past[: len(past) - back], eta.mT).mT
 
     def carried_to(self, data: Observations) -> "Fitted":
         """The same estimates, with the residuals of other rows."""
-        moved = dataclasses.replace(self, data=data)
+        moved = dataclasses.replace(self, data=data, source=self.estimated)
         with np.errstate(all="ignore"):
             return dataclasses.replace(moved, residuals=moved.design.residuals(self.beta))
+
+    def criteria(self) -> dict[str, float]:
+        """The information criteria of the estimation sample."""
+        sample = self.estimated
+        return information_criteria(sample.residuals[sample.live], self.free.sum())
 
     def gaussian_information(self) -> np.ndarray:
         """The information about β that least squares would have at this estimate, (K, K)."""

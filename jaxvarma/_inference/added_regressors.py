@@ -15,7 +15,7 @@ _UNMIXINGS = 2
 
 
 def added_regressors(
-    scores: np.ndarray, own: np.ndarray, added: np.ndarray, df: int
+    scores: np.ndarray, own: np.ndarray, added: np.ndarray, df: int, spent: np.ndarray | None = None
 ) -> tuple[float, int]:
     """A χ² statistic and its degrees of freedom, which are fewer than `df` only in a singular case.
 
@@ -25,6 +25,8 @@ def added_regressors(
         added: The regressors under test, in the same form.
         df: How many directions to test. Estimation has used up the others: those of `added`
             that have the least variance beside `own`.
+        spent: Shape (N,): rows on which `added` is first cleared of `own`. What lies along `own`
+            is then tested on the other rows alone, and not averaged away.
     """
     rows, d = scores.shape
     if own.ndim == 3:
@@ -33,6 +35,9 @@ def added_regressors(
     # Shared regressors meet d columns of scores; stacked ones meet one column of N d.
     shared = d if own.ndim == 2 else 1
     own, added = (_basis(array.reshape(rows * d // shared, -1)) for array in (own, added))
+    if spent is not None and spent.any() and not spent.all():
+        part = _basis(own * spent.repeat(d // shared)[:, None])
+        added -= part @ (part.T @ added)
     added -= own @ (own.T @ added)
     added = _principal(added, df // shared)
     errors = scores.reshape(-1, shared)

@@ -29,6 +29,7 @@ def causality(
     fit: Fitted, caused: Selection, causing: Selection | None = None, kind: str | None = None
 ) -> HypothesisTest:
     """The work of `Results.test_causality`."""
+    fit = fit.estimated
     if kind is None:
         kind = "wald" if fit.method.gaussian and not fit.robust else "adjusted"
     check_choice(kind, "kind", ("adjusted", "wald", "f"))

@@ -24,6 +24,7 @@ def delta_bands(
     levels: bool,
 ) -> Bands:
     """Pointwise bands that carry the errors of θ and sigma."""
+    fit = fit.estimated
     normal, count = normal_quantile(alpha), measure.count_horizons(steps, len(fit.sigma))
     # A robust sigma ignores the outliers that would dominate the fourth moments.
     gaussian = gaussian or fit.method.robust_sigma or not orthogonal

@@ -13,6 +13,7 @@ def efficiency(fit: Fitted) -> float:
     points, and their reported covariances differ for that reason alone. A robust covariance may
     be singular, so there single variances are compared. NaN where the errors support no claim.
     """
+    fit = fit.estimated
     free, count = fit.free, fit.mask.sum()
     if not count or fit.shrunk or fit.procedure.status == "not_converged":
         return float("nan")

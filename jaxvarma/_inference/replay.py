@@ -2,17 +2,20 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxvarma._data.degeneracy import dependent_columns
 from jaxvarma._data.observations import Observations
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._fitting.refits import refit
 from jaxvarma._fitting.request import Request
-from jaxvarma._inference.forecast import FEWEST_PATHS, ReusedDice, simulate_paths
+from jaxvarma._inference.dice import FEWEST_PATHS, ReusedDice
+from jaxvarma._inference.forecast import simulate_paths
 
 _QUIET_SECONDS = 2.0
 _COUPLED_DRAWS = 500
@@ -44,6 +47,18 @@ class Schedule:
     def known(self, fitted_at: int, origin: int) -> Observations:
         """The rows of the fit made at one origin, and those that came in up to another."""
         return self.data.window(fitted_at - (self.window or fitted_at), origin)
+
+    def estimable(
+        self, known: Observations, order: tuple[int, int], constant: bool
+    ) -> Observations:
+        """A window without the regressors that it cannot tell apart, such as a later event's dummy.
+
+        Those that the whole data cannot tell apart are a mistake, and stay to be refused.
+        """
+        idle = _idle_regressors(known, order, constant)
+        if idle.any():
+            idle &= ~_idle_regressors(self.data, order, constant)
+        return _with_regressors(known, ~idle)
 
     def ahead(self, table: np.ndarray) -> np.ndarray:
         """Shape (origins, steps, columns): the rows that follow each origin; NaN past the end."""
@@ -120,6 +135,30 @@ def joint_ranks(schedule: Schedule, entrant: Entrant) -> np.ndarray:
     return ranks
 
 
+def _idle_regressors(data: Observations, order: tuple[int, int], constant: bool) -> np.ndarray:
+    """Shape (e,): those that the constant, the terms and earlier regressors explain."""
+    e, own = len(data.exog_names), len(data.given_exog_names)
+    idle = np.zeros(e, bool)
+    if not e or (live := data.live(order)).sum() <= e + 1:
+        return idle
+    columns = np.roll(np.arange(e), e - own)
+    table = data.u[order[0] :][live][:, columns]
+    if constant:  # Taking off one row leaves a constant column exactly zero.
+        table = table - table[0]
+    # Past its first dependent column, a triangular factor no longer tells.
+    while table.size and len(found := dependent_columns(table)[0]):
+        idle[columns[found[0]]] = True
+        table, columns = np.delete(table, found[0], axis=1), np.delete(columns, found[0])
+    return idle
+
+
+def _with_regressors(data: Observations, kept: np.ndarray) -> Observations:
+    if kept.all():
+        return data
+    names = tuple(itertools.compress(data.exog_names, kept))
+    return dataclasses.replace(data, exog=data.exog[:, kept], exog_names=names)
+
+
 def _replay(
     schedule: Schedule, entrant: Entrant, failures: dict[int, str], statuses: list[str]
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -132,16 +171,25 @@ def _replay(
     unknown = np.isnan(schedule.ahead(np.c_[schedule.data.exog, schedule.data.excluded]))
     reach = (~unknown.any(axis=2)).cumprod(axis=1).sum(axis=1)
     regressors = np.nan_to_num(regressors)
-    dice = ReusedDice(schedule.seed, schedule.steps, len(first.data.names))
+
+    @functools.lru_cache(maxsize=4)
+    def dice(rows: int) -> ReusedDice:
+        return ReusedDice(schedule.seed, rows, len(first.data.names))
 
     def problem(number: int) -> Problem:
         data = schedule.known(fitted_at[number], fitted_at[number])
-        return dataclasses.replace(first, data=data)
+        return dataclasses.replace(
+            first, data=schedule.estimable(data, first.order, first.intercept)
+        )
 
     def forecast(fit: Fitted, i: int) -> tuple[np.ndarray, np.ndarray]:
+        kept = np.isin(schedule.data.exog_names, fit.data.exog_names)
         if age := i % schedule.refit:
-            fit = fit.carried_to(schedule.known(origins[i] - age, origins[i]))
-        center, paths = (part[: reach[i]] for part in simulate_paths(fit, regressors[i], dice))
+            fit = fit.carried_to(
+                _with_regressors(schedule.known(origins[i] - age, origins[i]), kept)
+            )
+        found = simulate_paths(fit, regressors[i][:, kept], dice)
+        center, paths = found.values[: reach[i]], found.paths[: reach[i]]
         if not (np.isfinite(center).all() and np.isfinite(paths).all()):
             raise ValueError("The forecasts overflow.")
         return center, paths

@@ -25,7 +25,8 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
     """The work of `Results.test_whiteness`."""
     kind = _default_kind(fit) if kind is None else kind
     check_choice(kind, "kind", ("lm", "rank", *_CLASSICAL))
-    d, least = len(fit.sigma), _least_lags(fit)
+    d, used = len(fit.sigma), _used_up(fit, classical=kind in _CLASSICAL)
+    least = used // d**2 + 1
     if lags is None and kind in _CLASSICAL:
         lags = max(least, min(max(10, sum(fit.order) + 5), fit.count // (2 * d)))
     lags = check_count(default_lags(fit) if lags is None else lags, "lags", 1, len(fit.live) - 1)
@@ -33,10 +34,7 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
         raise ValueError(
             f"{lags} lags leave no degrees of freedom after a {fit.name}: use at least {least}."
         )
-    df, null = (
-        int(d * d * lags - fit.mask.sum()),
-        f"the residuals are uncorrelated up to lag {lags}",
-    )
+    df, null = d * d * lags - used, f"the residuals are uncorrelated up to lag {lags}"
     if kind in _CLASSICAL:
         return chi_square_test(_CLASSICAL[kind], null, _hosking(fit, lags, kind == "ljung-box"), df)
     name, score = "LM test of autocorrelation", _score_name(fit) if kind == "rank" else None
@@ -52,18 +50,17 @@ def whiteness(fit: Fitted, lags: int | None = None, kind: str | None = None) -> 
             f"{lags}. Use fewer, or kind='ljung-box'."
         )
     # The best regressor is the past shock itself, so its score only tames the outliers.
-    present, past = (_scores(fit, fit.live, each) for each in (score, score and "elliptical"))
-    added = _for_each_equation(fit, lagged(past, lags))
-    return chi_square_test(name, null, *_test(fit, fit.live, present, added, df))
+    added = _for_each_equation(fit, lagged(_scores(fit, fit.live, score and "elliptical"), lags))
+    return chi_square_test(name, null, *_test(fit, fit.live, score, added, df))
 
 
 def next_order(fit: Fitted) -> HypothesisTest:
     """The score test that A_{p+1} is zero."""
     (p, q), d, score = fit.order, len(fit.sigma), None if fit.tied else _score_name(fit)
     live = fit.live & np.insert(fit.data.live((p + 1, q)), 0, False)
-    oldest = lagged(fit.data.x, p + 1)[p:, -d:]
+    oldest = lagged(fit.series, p + 1)[p:, -d:]
     oldest = Rows(live).centred(oldest) if fit.has_intercept else Rows(live).keep(oldest)
-    found = _test(fit, live, _scores(fit, live, score), _slopes(fit, oldest), d * d)
+    found = _test(fit, live, score, _slopes(fit, oldest), d * d)
     name = f"Rank test of the order ({score})" if score else "LM test of the order"
     null = f"the model is a {fit.name}, against a {model_name((p + 1, q))}"
     return chi_square_test(name, null, *found)
@@ -75,8 +72,16 @@ def default_lags(fit: Fitted) -> int:
     return max(_least_lags(fit), min(usual, _most_lags(fit, _USUAL_COLUMNS)))
 
 
+def _used_up(fit: Fitted, classical: bool = False) -> int:
+    """The degrees of freedom that estimation took from these residuals: none, if all are new."""
+    free, shared = int(fit.mask.sum()), int(fit.in_sample.sum())
+    if classical:  # What the mean of Box and Pierce's statistic falls by.
+        return round(free * shared**2 / (fit.count * fit.estimated.count))
+    return max(0, free - len(fit.sigma) * (fit.count - shared))
+
+
 def _least_lags(fit: Fitted) -> int:
-    return int(fit.mask.sum() // fit.sigma.size + 1)
+    return _used_up(fit) // fit.sigma.size + 1
 
 
 def _most_lags(fit: Fitted, columns: int) -> int:
@@ -106,7 +111,7 @@ def _score_name(fit: Fitted) -> str:
 
 def _scores(fit: Fitted, live: np.ndarray, score: str | None) -> np.ndarray:
     """Rank scores, or linear ones for None, in the coordinates of the shocks."""
-    shocks = Rows(live).centred(fit.shocks) / np.abs(fit.shocks).max(axis=0)
+    shocks = Rows(live).centred(fit.shocks) / _units(fit)
     if score is None:
         return shocks
     elliptical = score == "elliptical"
@@ -124,25 +129,45 @@ def _slopes(fit: Fitted, regressors: np.ndarray | None) -> np.ndarray:
         regressors = fit.regressors() if regressors is None else regressors
         # One scale for all series keeps the equations' regressors the same, at 1 / d³ the cost.
         return regressors / np.exp(np.log(fit.scales).mean(axis=1, keepdims=True))
-    units = np.abs(fit.shocks).max(axis=0)
-    return fit.slopes(regressors) / (fit.scales * units)[:, :, None]
+    return fit.slopes(regressors) / (fit.scales * _units(fit))[:, :, None]
+
+
+def _units(fit: Fitted) -> np.ndarray:
+    return np.abs(fit.estimated.shocks).max(axis=0)
 
 
 def _test(
-    fit: Fitted, live: np.ndarray, scores: np.ndarray, added: np.ndarray, df: int
+    fit: Fitted, live: np.ndarray, score: str | None, added: np.ndarray, df: int
 ) -> tuple[float, int]:
+    """After `apply`, the rest of the estimation sample joins in, with nothing added on it.
+
+    Those rows pin the coefficients, so the new ones cannot explain a change of dynamics away; and
+    the error of the estimates, which new residuals do hold, is not taken for one.
+    """
+    scores, own = _scores(fit, live, score)[live], _own_slopes(fit)[live]
+    added, spent, groups = added[live], fit.in_sample[live], np.ones((len(own), 1))
+    if (source := fit.source) is not None:
+        rest = source.live & ~np.isin(np.arange(len(source.live)), fit.places)
+        if count := int(rest.sum()):
+            scores = np.concatenate([scores, _scores(source, source.live, score)[rest]])
+            own = np.concatenate([own, _own_slopes(source)[rest]])
+            added = np.concatenate([added, np.zeros((count, *added.shape[1:]))])
+            spent, groups = np.pad(spent, (0, count)), np.eye(2).repeat([len(groups), count], 0)
+    # Each sample's scores are centred, whether or not the model has an intercept.
+    own = np.concatenate([own, _for_each_equation(fit, groups)], axis=-1)
+    return added_regressors(scores, own, added, df, spent)
+
+
+def _own_slopes(fit: Fitted) -> np.ndarray:
     own = _slopes(fit, None)
     if fit.has_intercept:  # Levels far from zero would be all but collinear with the constant.
-        means = fit.rows.mean(fit.regressors())[:-1]
+        means = fit.estimated.rows.mean(fit.estimated.regressors())[:-1]
         if _shares_regressors(fit):
             own[:, :-1] -= own[:, -1:] * means
         else:
             d = len(fit.sigma)
             own[..., :-d] -= np.kron(means, own[..., -d:])
-    own = own if _shares_regressors(fit) else own[..., fit.free]
-    # Scores are centred, whether or not the model has an intercept.
-    own = np.concatenate([own, _for_each_equation(fit, np.ones((len(own), 1)))], axis=-1)
-    return added_regressors(scores[live], own[live], added[live], df)
+    return own if _shares_regressors(fit) else own[..., fit.free]
 
 
 def _hosking(fit: Fitted, lags: int, adjusted: bool) -> float:

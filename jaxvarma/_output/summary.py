@@ -10,7 +10,7 @@ from scipy import special
 from jaxvarma._base.arguments import normal_quantile
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.tables import has_dates
-from jaxvarma._fitting.fitted import Fitted, information_criteria
+from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._output.advice import advise
 from jaxvarma._output.choices import describe_choices
 
@@ -67,7 +67,7 @@ def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: floa
     ]
     heading = ["", "mean", *(f"cov e({name})" for name in data.names)]
     blocks.append(aligned([heading, *moments]))
-    hint = advise(fit, efficiency)
+    hint = advise(fit.estimated, efficiency)
     remarks = [("Note", data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
     lines = [wrapped(f"{kind}: {text}") for kind, texts in remarks for text in texts]
     return _Text("\n\n".join(filter(None, [*blocks, "\n".join(lines)])))
@@ -100,16 +100,23 @@ def _fact(label: str, text: str) -> str:
     return wrapper.fill(text)
 
 
+def _rows(fit: Fitted) -> str:
+    text = f"{fit.count:,} residuals"
+    if has_dates(fit.data.index):
+        text += f", {date_text(fit.index[0])} to {date_text(fit.index[-1])}"
+    if fit.count < len(fit.residuals):
+        text += f"; {len(fit.residuals) - fit.count:,} left out for gaps"
+    return text
+
+
 def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
-    data, procedure, rows = fit.data, fit.procedure, fit.count
-    facts = {"Series": ", ".join(data.names), "Sample": f"{rows:,} residuals"}
+    data, procedure = fit.data, fit.procedure
+    facts = {"Series": ", ".join(data.names), "Sample": _rows(fit.estimated)}
     if data.transformation:
         facts["Series"] += f", in {data.transformation}"
-    if has_dates(data.index):
-        facts["Sample"] += f", {date_text(fit.index[0])} to {date_text(fit.index[-1])}"
-    if rows < len(fit.residuals):
-        facts["Sample"] += f"; {len(fit.residuals) - rows:,} left out for gaps"
-    facts |= describe_choices(fit)
+    if fit.source is not None:
+        facts["Applied to"] = f"{_rows(fit)}; {fit.count - fit.in_sample.sum():,} new"
+    facts |= describe_choices(fit.estimated)
     options = procedure.options
     if procedure.solver and not fit.method.cautious:
         facts["Solver"] = f"{procedure.solver}; {options['recipe']} recipe, from {options['start']}"
@@ -122,7 +129,7 @@ def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
     radii = zip(("AR", "MA"), fit.radii, fit.order, strict=True)
     if moduli := [f"{part} {radius:.3f}" for part, radius, lags in radii if lags]:
         facts["Roots"] = f"largest modulus {', '.join(moduli)}"
-    criteria = information_criteria(fit.residuals[fit.live], fit.free.sum())
+    criteria = fit.criteria()
     facts["Criteria"] = ", ".join(f"{name.upper()} {value:.4f}" for name, value in criteria.items())
     if (fit.volatility or not fit.method.gaussian) and np.isfinite(efficiency):
         facts["Efficiency"] = f"{efficiency:.2f} times the QMLE's, estimated on these data"

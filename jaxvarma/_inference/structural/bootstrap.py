@@ -67,6 +67,7 @@ def bootstrap(
     fit: Fitted, scheme: Scheme, draws: int, seed: int, block: int | None, progress: bool
 ) -> Draws:
     """Raises a RuntimeError if most draws fail."""
+    fit = fit.estimated
     sequences = np.random.SeedSequence(check_count(seed, "seed", 0, 2**63 - 1)).spawn(2)
     blocks, d = Blocks.of(fit.residuals[fit.live], block), len(fit.sigma)
     problem = Problem(fit.data, fit.order, fit.has_intercept, None if fit.mask.all() else fit.mask)
@@ -96,14 +97,15 @@ def bootstrap(
 
 def _world(fit: Fitted, ar: np.ndarray, ma: np.ndarray) -> _World:
     """A model with these coefficients, whose other terms keep it nearest to the fit."""
-    (p, d, _), x = ar.shape, fit.data.x
+    (p, d, _), x = ar.shape, fit.series
     weights, fitted = (each.swapaxes(0, 1).reshape(d, p * d).T for each in (ar, fit.ar))
     terms = np.hstack([fit.data.u[p:], np.ones((len(x) - p, int(fit.has_intercept)))])
     lost = lagged(x, p)[p:] @ (fitted - weights)
     sizes = np.abs(terms).max(axis=0)
     made_up = terms / sizes @ np.linalg.lstsq((terms / sizes)[fit.live], lost[fit.live])[0]
     level = fit.intercept + (np.eye(d) + fit.ma.sum(axis=0)) @ fit.shock_mean
-    presample = lagged(np.pad(x[:p], [(0, len(terms)), (0, 0)]), p)[p:] @ weights
+    opening = x[fit.live.argmax() :][:p]  # Earlier rows hold placeholders.
+    presample = lagged(np.pad(opening, [(0, len(terms)), (0, 0)]), p)[p:] @ weights
     drive = presample + level + fit.data.u[p:] @ fit.exog_coef.T + made_up
     return _World(ar, ma, drive, 0 * ar, 0 * ma, 1.0, np.inf)
 

@@ -23,6 +23,7 @@ _INDEPENDENCE_LEVEL = 0.05
 
 def independent(fit: Fitted) -> Scheme:
     """`independent_shocks` of the residuals."""
+    fit = fit.estimated
     names, residuals = fit.data.names, fit.residuals[fit.live]
     if len(names) < 2:
         raise ValueError("One series has one shock, and nothing to unmix: use 'recursive'.")
@@ -80,6 +81,7 @@ def recursive_test(fit: Fitted, positions: list[int]) -> HypothesisTest:
 
     It estimates no rotation, so it keeps its size where Wald's test of so many zeros does not.
     """
+    fit = fit.estimated
     residuals = fit.residuals[fit.live][:, positions]
     whitening = inverse_root(np.cov(residuals, rowvar=False, ddof=0))
     e = (residuals - residuals.mean(axis=0)) @ whitening.T

@@ -29,7 +29,8 @@ class Models(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fitted) -> "Models":
-        """The fit as a stack of one."""
+        """The fit as a stack of one, on its estimation sample."""
+        fit = fit.estimated
         parts = fit.ar, fit.ma, fit.sigma, fit.residuals[fit.live], np.arange(fit.count), 0
         return cls(*(np.asarray(part)[None] for part in parts))
 

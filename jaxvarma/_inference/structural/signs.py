@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxvarma._base.arguments import check_count
 from jaxvarma._data.tables import series_position
+from jaxvarma._data.transforms import Transforms
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.structural.scheme import Models, Scheme, unit_responses
 
@@ -20,14 +21,20 @@ _PATIENCE = 100
 
 
 def signs(
-    fit: Fitted, signs: Any, horizons: int = 1, rotations: int = 500_000, seed: int = 0
+    fit: Fitted,
+    signs: Any,
+    horizons: int = 1,
+    rotations: int = 500_000,
+    seed: int = 0,
+    levels: bool = False,
 ) -> Scheme:
     """The accepted rotation nearest to the median responses, as in Fry and Pagan (2011)."""
     pattern = _pattern(signs, fit.data.names)
     horizons = check_count(horizons, "horizons", 1, _MOST_HORIZONS)
     rotations = check_count(rotations, "rotations", 1, 10**9)
     random = np.random.default_rng(check_count(seed, "seed", 0, 2**63 - 1))
-    responses = _orthogonal_responses(Models.of(fit), horizons)[0]
+    undone = fit.data.form.transforms if levels else None
+    responses = _orthogonal_responses(Models.of(fit), horizons, undone)[0]
     kept, tried = _search(responses, pattern, random, _WANTED, _BATCH, rotations)
     if not len(kept):
         raise ValueError(
@@ -40,13 +47,15 @@ def signs(
     impact = candidates[(distances**2).sum(axis=(1, 2, 3)).argmin(), 0]
     share = len(kept) / tried
     when = "on impact" if horizons == 1 else f"at horizons 0 to {horizons - 1}"
+    when = "of the levels " * bool(levels) + when
     text = (
         f"Signs {when} identify a set of impact matrices, not one: {100 * share:.3g}% of {tried:,} "
         "rotations have them. Shown is the one nearest to their median responses. Bands range "
         "over the set, with every rotation equally likely."
     )
     most = min(int(_PATIENCE / share), rotations)
-    repeat = functools.partial(_impact, pattern, horizons, min(int(4 / share), _BATCH), most)
+    batch = min(int(4 / share), _BATCH)
+    repeat = functools.partial(_impact, pattern, horizons, undone, batch, most)
     return Scheme(text, tuple(map(str, signs)), impact, repeat, accepted=share)
 
 
@@ -72,17 +81,24 @@ def _pattern(signs: Any, names: tuple[str, ...]) -> np.ndarray:
     return pattern
 
 
-def _orthogonal_responses(models: Models, horizons: int) -> np.ndarray:
+def _orthogonal_responses(models: Models, horizons: int, undone: Transforms | None) -> np.ndarray:
     plain = unit_responses(models.ar, models.ma, horizons)
+    if undone is not None:
+        plain = undone.cumulated(plain.swapaxes(1, 2)).swapaxes(1, 2)
     return (plain @ np.linalg.cholesky(models.sigma)).swapaxes(0, 1)
 
 
 def _impact(
-    pattern: np.ndarray, horizons: int, batch: int, most: int, models: Models
+    pattern: np.ndarray,
+    horizons: int,
+    undone: Transforms | None,
+    batch: int,
+    most: int,
+    models: Models,
 ) -> np.ndarray:
     """One accepted rotation for each model."""
     impacts = np.full((len(models.seeds), *pattern.shape), np.nan)
-    for i, responses in enumerate(_orthogonal_responses(models, horizons)):
+    for i, responses in enumerate(_orthogonal_responses(models, horizons, undone)):
         kept, _ = _search(
             responses, pattern, np.random.default_rng(models.seeds[i]), 1, batch, most
         )

@@ -32,6 +32,9 @@ def fit_text(fit: Fitted) -> str:
         "details": _encode_details(fit),
         "data": encode_data(fit.data),
     }
+    if (source := fit.source) is not None:
+        sample = {"data": encode_data(source.data), "residuals": source.residuals.tolist()}
+        document["estimated_on"] = sample
     return json.dumps(document, allow_nan=False) + "\n"
 
 
@@ -85,7 +88,20 @@ def _decode(document: dict[str, Any]) -> Fitted:
     check_count(procedure.iterations, "iterations", 0, np.iinfo(np.int32).max)
     mask = stored_array(document, "mask", (p + q, d, d)) != 0
     details = _decode_details(document.get("details"), d, size)
-    return Fitted(data, procedure, has_intercept, mask, **arrays, details=details)
+    fit = Fitted(data, procedure, has_intercept, mask, **arrays, details=details)
+    sample = document.get("estimated_on")
+    return fit if sample is None else dataclasses.replace(fit, source=_decode_source(sample, fit))
+
+
+def _decode_source(stored: dict[str, Any], fit: Fitted) -> Fitted:
+    data = decode_data(stored["data"])
+    ours, theirs = (
+        (each.names, each.exog_names, each.form.transforms) for each in (fit.data, data)
+    )
+    if ours != theirs:
+        raise ValueError("estimated_on holds other series than data")
+    residuals = stored_array(stored, "residuals", (len(data.x) - len(fit.ar), len(data.names)))
+    return dataclasses.replace(fit, data=data, residuals=residuals)
 
 
 def _decode_procedure(stored: dict[str, Any], version: int) -> Procedure:

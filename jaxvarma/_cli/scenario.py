@@ -1,0 +1,1 @@
+def read_given(arguments, data): return None
