@@ -17,7 +17,7 @@ from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.forecast import FEWEST_PATHS, check_steps
 
 if TYPE_CHECKING:
-    from jaxvarma._inference.replay import Entrant
+    from jaxvarma._inference.replay import Entrant, Schedule
 
 _MOST_FORECASTS = 20_000_000
 _FEWEST_TAIL_PATHS = 5
@@ -49,7 +49,7 @@ def backtest(
     """Forecast every row from `start` on, by each method, from the rows before it alone.
 
     `log` to `mask` are as in `fit`. Regressors are taken as known in advance, and excluded dates
-    are not scored.
+    are not scored. A regressor that does not vary in a window is left out of that fit.
 
     Args:
         data: As in `fit`.
@@ -89,9 +89,9 @@ def backtest(
 
     seed = check_count(seed, "seed", 0, 2**63)
     schedule = Schedule(observations, first, int(steps), window, refit, seed, bool(progress))
-    known, model = schedule.known(first, first), {"order": order, "mask": mask}
+    model = {"order": order, "mask": mask}
     entrants = [
-        _entrant(label, method, model, known, bool(intercept), progress)
+        _entrant(label, method, model, schedule, bool(intercept), progress)
         for label, method in by_label(methods).items()
     ]
     records = [record(schedule, entrant, alpha) for entrant in entrants]
@@ -128,7 +128,7 @@ def _entrant(
     label: str,
     method: Any,
     model: dict[str, Any],
-    known: Observations,
+    schedule: "Schedule",
     intercept: bool,
     progress: bool,
 ) -> "Entrant":
@@ -136,6 +136,7 @@ def _entrant(
     from jaxvarma._fitting.problem import pose
     from jaxvarma._fitting.request import Request, name_and_options
     from jaxvarma._inference.replay import Entrant
+    from jaxvarma._process.model import as_order
 
     if label == NAIVE:
         raise ValueError(f"Every backtest holds the {NAIVE!r} forecast. Use another label.")
@@ -143,15 +144,17 @@ def _entrant(
     options = model | given
     check_keys(options, ["method", *model, *OPTIONS], f"method {label!r}")
     order, mask = options.pop("order"), options.pop("mask")
-    request = Request(name, options)
+    request, known = Request(name, options), schedule.known(schedule.first, schedule.first)
     if isinstance(order, str):
         check_choice(order, "order", CRITERIA)
-        table = select_order(known, intercept=intercept, progress=progress).table
+        data = schedule.estimable(known, (0, 0), intercept)
+        table = select_order(data, intercept=intercept, progress=progress).table
         fits_ma = all(ALL_METHODS[step].fits_ma for step in request.steps)
         eligible = (table["status"] == "ok") & (fits_ma | (table.index.get_level_values("q") == 0))
         order = tuple(map(int, table.loc[eligible, order].idxmin()))
     try:
-        problem = pose(known, order, intercept, mask)
+        data = schedule.estimable(known, as_order(order), intercept)
+        problem = pose(data, order, intercept, mask)
     except ValueError as error:
         raise ValueError(
             f"In the first window, up to {date_text(known.index[-1])}: {error}"

@@ -12,7 +12,7 @@ from jaxvarma._api.known_values import look_ahead
 from jaxvarma._base.arguments import check_alpha, check_count
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.observations import Observations
-from jaxvarma._data.tables import has_dates, series_position
+from jaxvarma._data.tables import has_dates, series_positions
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.runtime.blas import on_numpy
 from jaxvarma._inference.forecast import check_steps, fresh_dice, simulate_paths
@@ -62,7 +62,7 @@ class Forecast:
         return paths
 
     def quantiles(self, levels: float | Sequence[float]) -> np.ndarray:
-        """Those of each series at each step: shape (len(levels), steps, d), or (steps, d) for one."""
+        """Those of `paths`: shape (len(levels), steps, d), or (steps, d) for one level."""
         check_levels(levels)
         return np.quantile(self._paths, levels, axis=-1)
 
@@ -137,8 +137,7 @@ class Forecast:
     def _positions(self, series: Selection | None) -> list[int]:
         if series is None:
             return list(range(len(self.names)))
-        given = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
-        chosen = [series_position(item, self.names) for item in given]
+        chosen = series_positions(series, self.names)
         if not chosen or len(set(chosen)) < len(chosen):
             raise ValueError(
                 f"series must be some of {', '.join(self.names)}, each once, not {series!r}."

@@ -198,8 +198,10 @@ class Structure:
             zeros: Pairs of a series and a shock, each a name or a position.
         """
         independent.covariance(self._scheme)
-        pairs, tested = np.array(list(zeros), object), np.zeros(self.impact.shape, bool)
-        if pairs.shape[1:] != (2,):
+        pairs, tested = list(zeros), np.zeros(self.impact.shape, bool)
+        if not pairs or not all(
+            isinstance(p, tuple | list | np.ndarray) and len(p) == 2 for p in pairs
+        ):
             raise ValueError(f"zeros must list pairs (series, shock), not {zeros!r}.")
         for pair in pairs:
             tested[tuple(series_position(item, self.names) for item in pair)] = True

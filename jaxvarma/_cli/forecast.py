@@ -8,7 +8,6 @@ import pandas as pd
 from jaxvarma._api.results import load
 from jaxvarma._cli.data import READING_OPTIONS, read_future, read_quietly
 from jaxvarma._cli.report import NamedReport
-from jaxvarma._cli.scenario import read_given
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.observations import Observations
 

@@ -14,6 +14,7 @@ from jaxvarma._data.exclusion import Span, choose_spans, rows_in
 from jaxvarma._data.matching import check_same_frequency, rows_between
 from jaxvarma._data.periods import Dating, lead
 from jaxvarma._data.reading.foreign import to_pandas
+from jaxvarma._data.reading.ragged import trimmed_rows
 from jaxvarma._data.tables import as_numbers, future_labels, future_rows, line_up, place
 from jaxvarma._data.terms import Terms, choose_terms
 from jaxvarma._data.transforms import Transforms, choose_transforms
@@ -54,6 +55,7 @@ class Observations:
         excluded: Shape (n,).
         first: The number of the first row, in the count that the terms follow.
         notes: What was done to the table, in sentences.
+        ragged: The rows after the last whole one, if some of their values are known.
     """
 
     levels: np.ndarray
@@ -65,6 +67,7 @@ class Observations:
     excluded: np.ndarray
     first: int = 0
     notes: tuple[str, ...] = ()
+    ragged: "Observations | None" = None
 
     @property
     def lost(self) -> int:
@@ -121,51 +124,48 @@ class Observations:
         """The number of coefficients in one equation, restricted ones included."""
         return sum(order) * len(self.names) + len(self.exog_names) + intercept
 
-    def history(self, order: tuple[int, int]) -> np.ndarray:
-        """`x` for a forecast to continue. A VAR continues from excluded values as they are.
-
-        Raises:
-            ValueError: If the forecast would rest on a value that is not known.
-        """
-        if self._is_whole:
-            return self.x
-        (p, q), transforms = order, self.form.transforms
-        actual, stop = transforms.stages(self.levels), len(self.x)
-        known = self.complete if q else ~np.isnan(actual[-1]).any(axis=1)
-        anchors = [
-            stage[-1, transforms.differences > done] for done, stage in enumerate(actual[:-1])
-        ]
-        if not known[max(stop - p - q, 0) :].all() or any(np.isnan(a).any() for a in anchors):
-            raise ValueError(
-                f"A forecast starts from the last {p + q + self.lost} rows, up to "
-                f"{date_text(self.index[-1])}, and some are missing{' or excluded' * (q > 0)}. "
-                "Fill them in, or end the sample before them with --to (end= in read)."
-            )
-        return self.x if q else np.where(np.isnan(actual[-1]), self.x, actual[-1])
-
-    def to_levels(self, future: np.ndarray) -> np.ndarray:
-        """Undo the transformation for continuations of `x`, shape (steps, d, paths)."""
-        return self.form.transforms.undo(future, self.levels)
-
     def cumulated(self, responses: np.ndarray) -> np.ndarray:
         """Responses of `x`, shape (horizons, d, ...), as those of each level or its logarithm."""
         return self.form.transforms.cumulated(responses)
 
     def future_index(self, steps: int, exog: Any = None) -> pd.Index:
         """The labels of the next rows. Dated future regressors show which days are holidays."""
-        return future_labels(self.index, steps, exog, self.given_exog_names)
+        index = future_labels(self.index, steps, exog, self.given_exog_names)
+        if self.ragged is None or not isinstance(index, pd.DatetimeIndex):
+            return index
+        known = self.ragged.index[:steps]
+        if known.equals(index[: len(known)]):
+            return index
+        if len(known) == steps:
+            return known
+        past = self.index.append(known)
+        return known.append(future_labels(past, steps - len(known), exog, self.given_exog_names))
 
     def future_regressors(self, exog: Any, index: pd.Index) -> np.ndarray:
-        """The continuation of `u` over the next periods, `index`, from the user's `exog`."""
-        terms = self.form.terms.columns(index, self.first + len(self.levels), self.lost)
-        return np.hstack([future_rows(exog, self.given_exog_names, index, self.index), terms])
+        """The continuation of `u` over the next periods, `index`, from the user's `exog`.
+
+        That may leave out the first periods, if a ragged end holds their regressors.
+        """
+        names, terms = self.given_exog_names, self.form.terms
+        later = self.exog[:0] if self.ragged is None else self.ragged.exog[: len(index)]
+        held = int(np.cumprod(~np.isnan(later).any(axis=1)).sum())
+        try:
+            own = future_rows(exog, names, index, self.index)
+        except ValueError:
+            if not (held and names) or (held == len(index) and exog is not None):
+                raise
+            own = later[:held, : len(names)]
+            if held < len(index):
+                past = self.index.append(index[:held])
+                own = np.vstack([own, future_rows(exog, names, index[held:], past)])
+        return np.hstack([own, terms.columns(index, self.first + len(self.levels), self.lost)])
 
     def window(self, start: int | None, stop: int | None) -> "Observations":
         """The observations on those rows of `levels`. The terms keep their values."""
         rows = slice(start, stop)
         cut = {name: getattr(self, name)[rows] for name in ("levels", "index", "exog", "excluded")}
         first = self.first + rows.indices(len(self.levels))[0]
-        return dataclasses.replace(self, **cut, first=first)
+        return dataclasses.replace(self, **cut, first=first, ragged=None)
 
     def like(self, data: Any, exog: Any = None) -> "Observations":
         """Other rows of the same series and regressors, in the same form."""
@@ -183,7 +183,7 @@ class Observations:
             frame, regressors = frame.set_axis(stamps), regressors.set_axis(stamps)
         shift = self._shift_to(frame) if self.form.terms.counts_rows else 0
         form = self.form.restamped(self.index, frame.index)
-        return _assemble(frame, regressors, form, self.first + shift, notes)
+        return _with_trimmed(_assemble(frame, regressors, form, self.first + shift, notes), data)
 
     def check_columns(self, intercept: bool) -> None:
         """Refuse constant and collinear columns."""
@@ -256,7 +256,7 @@ def observe(
     )
     if codes is True and regressors.shape[1]:
         notes.append("The codes apply to the series alone: regressors are never transformed.")
-    return _assemble(frame, regressors, form, 0, notes)
+    return _with_trimmed(_assemble(frame, regressors, form, 0, notes), data)
 
 
 def _assemble(
@@ -285,7 +285,32 @@ def _assemble(
     exog = np.hstack([exog, form.terms.columns(index, first, form.transforms.lost)])
     exog_names = (*regressors.columns, *form.terms.names)
     data = Observations(levels, names, index, exog, exog_names, form, excluded, first, (*notes,))
-    return data if stop == len(index) else data.window(0, stop)
+    if stop == len(index):
+        return data
+    return _with_ragged(data.window(0, stop), data.window(stop, None))
+
+
+def _with_ragged(data: Observations, later: Observations) -> Observations:
+    if not len(filled := np.flatnonzero(~np.isnan(later.levels).all(axis=1))):
+        return data
+    later = dataclasses.replace(later.window(0, filled[-1] + 1), notes=())
+    return dataclasses.replace(data, ragged=later)
+
+
+def _with_trimmed(data: Observations, table: Any) -> Observations:
+    """With the ragged end that `read` took off this table, if it took one."""
+    if (later := trimmed_rows(table, data.levels, data.names, data.index)) is None:
+        return data
+    levels, index, first = (
+        later[list(data.names)].to_numpy(),
+        later.index,
+        data.first + len(data.index),
+    )
+    own = later.reindex(columns=data.given_exog_names).to_numpy(float)
+    exog = np.hstack([own, data.form.terms.columns(index, first, data.lost)])
+    levels = np.where(data.form.transforms.impossible(levels), np.nan, levels)
+    rows = {"index": index, "excluded": rows_in(data.form.exclude, index), "first": first}
+    return _with_ragged(data, dataclasses.replace(data, levels=levels, exog=exog, **rows))
 
 
 def _numbers(frame: pd.DataFrame, subject: str, missing: str, excluded: np.ndarray) -> np.ndarray:

@@ -66,16 +66,9 @@ class Transforms:
                 stages.append(np.where(self.differences > done, change, now))
         return stages
 
-    def undo(self, future: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """The levels that continue `levels`, from transformed paths of shape (steps, d, paths)."""
-        stages, future = self.stages(levels[len(levels) - self.lost - 1 :]), np.array(future)
-        for done in reversed(range(self.lost)):
-            for j in np.flatnonzero(self.differences > done):
-                last, path = stages[done][-1, j], future[:, j]
-                compounds = self.relative[j] and done == 0
-                future[:, j] = last * (1 + path).cumprod(0) if compounds else last + path.cumsum(0)
-        future[:, self.logged] = np.exp(future[:, self.logged])
-        return future
+    def impossible(self, levels: np.ndarray) -> np.ndarray:
+        """The cells that have no logarithm, or no growth rate after them."""
+        return (self.logged & (levels <= 0)) | (self.relative & (levels == 0))
 
     def cumulated(self, responses: np.ndarray) -> np.ndarray:
         """Responses of shape (horizons, d, ...), summed as often as each series was differenced."""

@@ -193,10 +193,14 @@ class Fitted:
         return np.sqrt(np.maximum(np.diag(self.cov), 0))
 
     @property
+    def parameters(self) -> float:
+        """The number of free coefficients; under a prior, their effective number."""
+        return float(self.free.sum() if self.details is None else self.details.parameters)
+
+    @property
     def df_resid(self) -> float:
         """The residuals of the estimation sample, less the regressors of an average equation."""
-        used = self.free.sum() if self.details is None else self.details.parameters
-        return self.estimated.count - used / len(self.sigma)
+        return self.estimated.count - self.parameters / len(self.sigma)
 
     @property
     def regressor_names(self) -> list[str]:
@@ -281,7 +285,7 @@ class Fitted:
     def criteria(self) -> dict[str, float]:
         """The information criteria of the estimation sample."""
         sample = self.estimated
-        return information_criteria(sample.residuals[sample.live], self.free.sum())
+        return information_criteria(sample.residuals[sample.live], self.parameters)
 
     def gaussian_information(self) -> np.ndarray:
         """The information about β that least squares would have at this estimate, (K, K)."""
@@ -316,7 +320,7 @@ def covariance_root(cov: np.ndarray) -> np.ndarray:
     return scale[:, None] * (directions * np.sqrt(np.maximum(sizes, 0))) @ directions.T
 
 
-def information_criteria(residuals: np.ndarray, parameters: int) -> dict[str, float]:
+def information_criteria(residuals: np.ndarray, parameters: float) -> dict[str, float]:
     """Lütkepohl's criteria: log det Σ and a penalty on every free coefficient, per residual."""
     rows, fit = len(residuals), np.linalg.slogdet(second_moment(residuals))[1]
     weights = {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}

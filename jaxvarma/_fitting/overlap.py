@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jaxvarma._data.matching import rows_between
 from jaxvarma._data.observations import Observations
-from jaxvarma._data.terms import rows_between
 from jaxvarma._engine.lags import lagged
 
 if TYPE_CHECKING:

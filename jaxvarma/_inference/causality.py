@@ -1,13 +1,12 @@
 """Granger causality: the Wald test that a block of every AR and MA matrix is zero."""
 
 import weakref
-from collections.abc import Iterable
 
 import numpy as np
 from scipy import special
 
 from jaxvarma._base.arguments import check_choice
-from jaxvarma._data.tables import series_position
+from jaxvarma._data.tables import series_positions
 from jaxvarma._fitting.fit_once import estimate
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import pose
@@ -102,7 +101,4 @@ def _wald(fit: Fitted, cov: np.ndarray, tested: np.ndarray) -> tuple[float, floa
 
 def _selected(selection: Selection, names: tuple[str, ...]) -> np.ndarray:
     """Shape (d,): which series are named, or given by position."""
-    several = isinstance(selection, Iterable) and not isinstance(selection, str)
-    items = selection if several else [selection]
-    positions = [series_position(item, names) for item in items]  # type: ignore[union-attr]
-    return np.isin(np.arange(len(names)), positions)
+    return np.isin(np.arange(len(names)), series_positions(selection, names))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxvarma._fitting.fitted import Fitted, second_moment
+from jaxvarma._inference.doubts import _LEAST_SEPARATION, _separation
 
 
 @np.errstate(all="ignore")
@@ -21,6 +22,8 @@ def efficiency(fit: Fitted) -> float:
         return 1.0
     if fit.tied and not (fit.method.gaussian or fit.method.cautious):
         return float("nan")
+    if len(fit.ma) and not _is_identified(fit):
+        return float("nan")
     if fit.robust or fit.volatility is not None:
         ratios = _robust_variances(fit)[:count] / fit.standard_errors[free][:count] ** 2
         return float(np.exp(np.log(ratios).mean()))
@@ -32,6 +35,18 @@ def efficiency(fit: Fitted) -> float:
     whole, nuisance = _log_det(information), _log_det(information[count:, count:])
     own = _log_det(fit.cov[np.ix_(free, free)][:count, :count])
     return float(np.exp((nuisance - whole - own) / count))
+
+
+def _is_identified(fit: Fitted) -> bool:
+    """Where factors cancel the QMLE has no variance, and a prior would pass for efficiency."""
+    if fit.method.cautious and _separation(fit) < _LEAST_SEPARATION:
+        return False
+    information = fit.gaussian_information()[np.ix_(fit.free, fit.free)]
+    scale = np.sqrt(np.diag(information))
+    correlations = np.nan_to_num(information / scale / scale[:, None])[
+        : fit.mask.sum(), : fit.mask.sum()
+    ]
+    return np.linalg.matrix_rank(correlations, hermitian=True) == len(correlations)
 
 
 def _robust_variances(fit: Fitted) -> np.ndarray:

@@ -43,7 +43,7 @@ class Simulated(NamedTuple):
 
 def check_steps(steps: int, d: int, parameters: int) -> int:
     """As many steps as memory allows."""
-    return check_count(steps, "steps", 1, _most_steps(d, parameters))
+    return check_count(steps, "steps", 1, most_steps(d, parameters))
 
 
 def fresh_dice(seed: int, d: int, steps: int) -> Dice:
@@ -98,7 +98,8 @@ def simulate_paths(
     return Simulated(found[..., 0].copy(), found[..., 1:], scenario)
 
 
-def _most_steps(d: int, parameters: int) -> int:
+def most_steps(d: int, parameters: int) -> int:
+    """The longest simulation that memory allows."""
     return min(MAX_STEPS, _MOST_SIMULATED_VALUES // (d * max(FEWEST_PATHS, parameters)))
 
 
@@ -107,7 +108,7 @@ def _known_levels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """From the origin's own row on, with NaN for a free cell: without the scenario, and with it."""
     data, d = fit.data, len(fit.sigma)
-    if origin.back + steps > (most := _most_steps(d, len(fit.cov))):
+    if origin.back + steps > (most := most_steps(d, len(fit.cov))):
         raise ValueError(
             f"A forecast runs from the last whole row, and can cover {most:,} rows, not "
             f"{origin.back + steps:,}. Ask for fewer steps, or end the sample earlier with --to."

@@ -59,7 +59,9 @@ def next_order(fit: Fitted) -> HypothesisTest:
     (p, q), d, score = fit.order, len(fit.sigma), None if fit.tied else _score_name(fit)
     live = fit.live & np.insert(fit.data.live((p + 1, q)), 0, False)
     oldest = lagged(fit.series, p + 1)[p:, -d:]
-    oldest = Rows(live).centred(oldest) if fit.has_intercept else Rows(live).keep(oldest)
+    # An MA part carries the regressor on from every row, so the dead ones need a likely value.
+    oldest[: live.argmax()] = oldest[live.argmax()]
+    oldest = oldest - Rows(live).mean(oldest) * fit.has_intercept
     found = _test(fit, live, score, _slopes(fit, oldest), d * d)
     name = f"Rank test of the order ({score})" if score else "LM test of the order"
     null = f"the model is a {fit.name}, against a {model_name((p + 1, q))}"

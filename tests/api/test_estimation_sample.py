@@ -34,7 +34,11 @@ def about_the_estimates(results):
 
 @pytest.mark.parametrize(
     ("order", "method", "options"),
-    [(1, "qmle", {"shrink": True}), (1, "t", {"trend": True}), ((1, 1), "qmle", {"cov": "robust"})],
+    [
+        (1, "qmle", {"shrink": True}),
+        pytest.param(1, "t", {"trend": True}, marks=pytest.mark.slow),
+        pytest.param((1, 1), "qmle", {"cov": "robust"}, marks=pytest.mark.slow),
+    ],
 )
 def test_all_that_describes_the_estimates_survives(order, method, options, tmp_path):
     data = autoregression(0, 500)
@@ -87,7 +91,10 @@ def test_rows_are_recognised_by_their_values_and_their_dates():
 @pytest.mark.parametrize("order", [(1, 0), (0, 1)])
 def test_whiteness_sees_that_new_rows_have_other_dynamics(kind, first, order):
     data = pd.concat([autoregression(0, 500, 0.3), autoregression(1, 800, -0.5)[500:]])
-    assert jv.fit(data[:500], order, "qmle").apply(data[first:]).test_whiteness(kind=kind).pvalue < 1e-6
+    assert (
+        jv.fit(data[:500], order, "qmle").apply(data[first:]).test_whiteness(kind=kind).pvalue
+        < 1e-6
+    )
 
 
 def test_new_rows_lose_no_degrees_of_freedom():
@@ -95,7 +102,8 @@ def test_new_rows_lose_no_degrees_of_freedom():
     results = jv.fit(data[:200], 2, "qmle")
     for kind in ("lm", "ljung-box"):
         assert results.apply(data[200:]).test_whiteness(1, kind=kind).df == 4
-        assert results.apply(data[:200]).test_whiteness(5, kind=kind) == results.test_whiteness(5, kind=kind)
+        same, own = (r.test_whiteness(5, kind=kind) for r in (results.apply(data[:200]), results))
+        assert (same.df, same.statistic) == (12, pytest.approx(own.statistic))
 
 
 @pytest.mark.parametrize("first", [0, 80])
@@ -107,6 +115,7 @@ def test_the_error_of_the_estimates_is_not_taken_for_autocorrelation(first):
     assert rejected <= 6
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_refits_the_same_estimator(tmp_path):
     data = autoregression(0, 80)
     results = jv.fit(data, 1, "vdw", iterations=1)
@@ -141,11 +150,35 @@ def test_a_placeholder_is_no_lag_of_a_trending_varma(options):
     x = signal.lfilter([1, 0.4], [1, -0.6], rng.normal(size=400))
     x[[0, *rng.choice(np.arange(5, 380), 20, replace=False)]] = np.nan
     flat, steep = (
-        jv.fit(x + slope * np.arange(400), (1, 1), "t", df=30, trend=True, missing="drop", **options)
+        jv.fit(
+            x + slope * np.arange(400), (1, 1), "t", df=30, trend=True, missing="drop", **options
+        )
         for slope in (0, 0.2)
     )
     assert 0.85 < steep.efficiency < 1.15
     assert steep.test_order().pvalue == pytest.approx(flat.test_order().pvalue, abs=0.05)
     assert_allclose(steep.forecast(3).paths.std(axis=0), flat.forecast(3).paths.std(axis=0), 0.02)
-    if not options:
-        assert_allclose(*(r.identify().irf(3, draws=20).stderr for r in (steep, flat)), rtol=0.1)
+
+
+@pytest.mark.slow
+def test_nor_does_a_placeholder_reach_the_bootstrap():
+    x = signal.lfilter([1, 0.4], [1, -0.6], np.random.default_rng(26).normal(size=100))
+    x[[0, 20, 45, 70]] = np.nan
+    fits = (
+        jv.fit(x + s * np.arange(100), (1, 1), "qmle", trend=True, missing="drop") for s in (0, 2)
+    )
+    assert_allclose(*(r.identify().irf(3, draws=20).stderr for r in fits), rtol=0.1)
+
+
+def test_an_instrument_identifies_on_the_rows_that_were_fitted():
+    data = autoregression(0, 400)
+    z = data["s0"] - 0.5 * data["s0"].shift() + autoregression(1, 400)["s0"]
+    results = jv.fit(data[100:250], 1, "qmle")
+    right = results.identify("proxy", instrument=z, series="s0").impact
+    for rows, instrument in [(data[300:], z), (data, z.to_numpy()), (data, z[100:250].to_numpy())]:
+        found = results.apply(rows).identify("proxy", instrument=instrument, series="s0")
+        assert_allclose(found.impact, right)
+        assert found.shocks.index[-1] == data.index[-1]
+    for instrument in (z[250:], z[250:].to_numpy()):
+        with pytest.raises(ValueError, match="identified on the rows that were fitted"):
+            results.apply(data[250:]).identify("proxy", instrument=instrument, series="s0")

@@ -119,7 +119,10 @@ def test_a_ragged_end_is_cut_and_then_forecast(growth):
     ragged = jv.fit(with_holes(growth, [(-1, 0)]), 2, "qmle", missing="drop").forecast(2)
     short = jv.fit(growth[:-1], 2, "qmle").forecast(2)
     assert ragged.index[0] == growth.index[-1]
-    assert_allclose(ragged.values, short.values)
+    assert ragged.index.equals(short.index)
+    for bound in (ragged.values, ragged.lower, ragged.upper):
+        assert_array_equal(bound[0, 1:], growth.iloc[-1, 1:])
+    assert (ragged.upper - ragged.lower)[1].sum() < (short.upper - short.lower)[1].sum()
 
 
 def test_a_var_is_forecast_from_excluded_values_as_they_are(gdp):
@@ -127,16 +130,6 @@ def test_a_var_is_forecast_from_excluded_values_as_they_are(gdp):
     recent = np.log(gdp).diff().to_numpy()[-2:]
     step = results.intercept + results.ar[0] @ recent[1] + results.ar[1] @ recent[0]
     assert_allclose(results.forecast(1).values[0], gdp.iloc[-1] * np.exp(step))
-
-
-def test_a_forecast_never_rests_on_a_missing_value(gdp):
-    def forecast(row):
-        data = with_holes(gdp, [(row, 0)])
-        return jv.fit(data, 2, "qmle", log=True, diff=1, missing="drop").forecast(1)
-
-    assert np.isfinite(forecast(-4).values).all()
-    with pytest.raises(ValueError, match="last 3 rows, up to 2011-04-01, and some are missing"):
-        forecast(-3)
 
 
 def test_a_window_knows_nothing_of_later_rows(growth):
@@ -156,6 +149,4 @@ def test_a_varma_over_gaps_is_near_the_exact_likelihood():
     estimates = [ours.ar.item(), ours.ma.item()]
     assert (np.abs(estimates - theirs.params[1:3]) < theirs.bse[1:3] / 2).all()
     same_model = theirs.model.filter([ours.intercept.item(), *estimates, ours.sigma.item()])
-    assert_allclose(ours.forecast(3).values[:, 0], same_model.forecast(3), atol=0.02)
-    with pytest.raises(ValueError, match="missing or excluded"):
-        jv.fit(x, (1, 1), "qmle", missing="drop", exclude=398).forecast(1)
+    assert_allclose(ours.forecast(3).values[:, 0], same_model.forecast(3), atol=1e-8)

@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxvarma._data.observations import observe
+from jaxvarma._inference.conditioning.kalman import System
+from jaxvarma._inference.conditioning.linear_form import differences_left, to_levels, to_linear
 
 BY_CODE = {
     1: lambda s: s,
@@ -16,6 +18,15 @@ BY_CODE = {
     6: lambda s: np.log(s).diff().diff(),
     7: lambda s: (s / s.shift() - 1).diff(),
 }
+
+
+def continued(data, x):
+    """The levels that follow the data, if the fitted series go on as x."""
+    transforms, nothing = data.form.transforms, np.zeros((0, x.shape[1], x.shape[1]))
+    system = System.integrated(nothing, nothing, differences_left(transforms))
+    state = system.pack(to_linear(transforms, data.levels), nothing[:, 0])
+    known = np.vstack([data.levels[-1], np.full(x.shape[:2], np.nan)])
+    return to_levels(transforms, system.run(x, 0, state), known)
 
 
 def random_case(seed):
@@ -30,7 +41,7 @@ def test_codes_match_pandas_and_are_undone(seed):
     data = observe(frame, codes=codes)
     expected = pd.DataFrame({name: BY_CODE[code](frame[name]) for name, code in codes.items()})
     assert_allclose(data.x, expected.dropna(), atol=1e-14)
-    assert_allclose(data.window(0, 22).to_levels(data.x[-8:, :, None])[..., 0], frame[22:])
+    assert_allclose(continued(data.window(0, 22), data.x[-8:, :, None])[..., 0], frame[22:])
 
 
 @pytest.mark.parametrize("code", BY_CODE)
@@ -39,7 +50,7 @@ def test_cumulated_responses_are_the_change_in_the_path_of_the_levels(code):
     responses = 1e-7 * np.random.default_rng(0).normal(size=(6, 1, 1))
     flat = data.x[-1, 0] * (code in (1, 4)) + np.zeros_like(responses)
     scale = np.log if code > 3 else np.asarray
-    change = scale(data.to_levels(flat + responses)) - scale(data.to_levels(flat))
+    change = scale(continued(data, flat + responses)) - scale(continued(data, flat))
     growth = data.levels[-1, 0] / data.levels[-2, 0] if code == 7 else 1
     assert_allclose(data.cumulated(responses), change * growth, rtol=1e-5, atol=1e-13)
 

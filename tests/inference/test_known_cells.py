@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxvarma.FitWarning")
 def series(seed, n=240, ma=0.5):
     rng = np.random.default_rng(seed)
     shocks = rng.normal(size=(n, 2)) @ [[1, 0.7], [0, 0.6]]
-    x = signal.lfilter([1, ma], [1, -0.5], shocks, axis=0) + [0.3, -0.2]
+    x = signal.lfilter([1, ma], [1, -0.5], shocks, axis=0) + np.array([0.3, -0.2])
     x[1:, 1] += 0.3 * x[:-1, 0]
     return pd.DataFrame(x, pd.date_range("2000", periods=n, freq="MS"), ["a", "b"])
 
@@ -40,8 +40,12 @@ def smoothed(results, table, differences):
             transition[places[k], places[: k + 1]] = 1
     model = KalmanSmoother(d, size, d, design=design, transition=transition, selection=loading)
     model.bind(np.ascontiguousarray(table))
-    model["state_cov"], model["state_intercept"] = results.sigma, np.pad(results.intercept, (0, size - d))
-    model.initialize_known(np.zeros(size), 1e3 * np.eye(size))
+    model["state_cov"], model["state_intercept"] = (
+        results.sigma,
+        np.pad(results.intercept, (0, size - d)),
+    )
+    model.initialize_known(np.zeros(size), 1e3 * results.sigma[0, 0] * np.eye(size))
+    model.tolerance = 0  # Its test for a steady state depends on the units.
     found = model.smooth()
     variances = np.einsum("ij,jkt,ik->ti", design, found.smoothed_state_cov, design)
     return (design @ found.smoothed_state).T, variances
@@ -164,7 +168,7 @@ def test_growth_rates_of_code_seven(gdp):
     change = (results.intercept + results.ar[0] @ x)[0]
     assert plain.values[0, 0] == pytest.approx(level[-1] * (1 + growth + change))
     assert_allclose(results.forecast(3, given={"uk": plain.values[:2, 0]}).values, plain.values)
-    with pytest.raises(ValueError, match="uk is fitted in growth rates .* step 2"):
+    with pytest.raises(ValueError, match=r"uk is fitted in growth rates .* step 2"):
         results.forecast(3, given={"uk": [None, 2e5]})
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._base.arguments import check_choice
+from jaxvarma._base.limits import MAX_STEPS
 from jaxvarma._data.calendar import (
     KEEP_GAPS,
     Calendar,
@@ -23,6 +24,7 @@ from jaxvarma._data.calendar import (
 )
 from jaxvarma._data.matching import align
 from jaxvarma._data.periods import Dating
+from jaxvarma._data.reading import ragged
 from jaxvarma._data.reading.files import File, read_file
 from jaxvarma._data.reading.options import Options
 from jaxvarma._data.reading.roles import refuse_unreadable_dates
@@ -70,6 +72,7 @@ def read(
         Float64 series, oldest row first, with a DatetimeIndex, or a RangeIndex if there are no
         dates. `attrs["notes"]` lists, in sentences, what was read, skipped and trimmed.
         `attrs["codes"]` maps names to FRED-MD's transformation codes, if a file has a row of them.
+        `attrs["ragged"]` holds values trimmed from a ragged end, which a forecast keeps.
 
     Raises:
         ValueError: If a file is faulty or ambiguous. The message names the place and the remedy.
@@ -98,11 +101,14 @@ def read(
     _put_on_one_calendar(parts)
     if start is not None or end is not None:
         _cut_window(parts[0], *window)
+    whole = [dataclasses.replace(part) for part in parts]
     _cut_to_common_span(parts)
     for part in parts:
         part.check(gaps)
 
     frame = _join(parts, gaps)[[series.name for series in chosen]]
+    if later := _ragged_end(frame, parts[0], whole, window[1]):
+        frame.attrs[ragged.KEY] = later
     if codes := {s.name: s.column.code for s in chosen if s.column.code is not None}:
         frame.attrs["codes"] = codes
     suspicions = list(suspected_codes(frame.to_numpy(), frame.columns))
@@ -298,6 +304,31 @@ def _cut_to_common_span(parts: list[_Part]) -> None:
                 names = ", ".join(s.name for j, s in enumerate(part.series) if lacking[j])
                 part.file.note(f"trimmed {_rows(trimmed.sum())} at the {edge}, missing {names}")
         part.keep((part.keys >= complete[0]) & (part.keys <= complete[-1]))
+
+
+def _ragged_end(
+    frame: pd.DataFrame, kept: _Part, whole: list[_Part], after: pd.Timestamp | None
+) -> object:
+    """The record of any values that follow the frame's last row, within the window."""
+    tables, stamps = [], []
+    for part in whole:
+        part.keep((part.keys > kept.keys[-1]) & ~part.missing.all(axis=1))
+        if after is not None:
+            part.keep(part.dates.tz_localize(None) < after)
+        part.keep(~pd.Index(part.keys).duplicated(keep=False))
+        tables.append(
+            pd.DataFrame(part.values[part.rows], part.keys, [s.name for s in part.series])
+        )
+        stamps += [] if part.file.dates is None else [pd.Series(part.dates, part.keys)]
+    later = pd.concat(tables, axis=1).sort_index()
+    if later.empty or len(kept.keys) < 2:
+        return None
+    if stamps and kept.calendar.unit not in ("month", "week", "day"):
+        dates = pd.concat([stamp for stamp in stamps if len(stamp)]).groupby(level=0).first()
+        return ragged.record(frame, later, pd.DatetimeIndex(dates))
+    step = max(np.diff(kept.keys).min(), 1)
+    keys = np.arange(kept.keys[-1] + step, later.index[-1] + 1, step)[:MAX_STEPS]
+    return ragged.record(frame, later.reindex(keys), None)
 
 
 def _shared(parts: list[_Part], complete: bool) -> np.ndarray:

@@ -123,7 +123,7 @@ class System:
         return self.filter(cells, misses, np.zeros((len(misses), 1, 1)), state, cov)
 
     def explain(self, cells: Cells, misses: np.ndarray, cov: np.ndarray) -> Causes:
-        """The likeliest changes that move the known cells by `misses`: Durbin and Koopman's pass."""
+        """The likeliest changes that move the known cells by `misses`, by a backward pass."""
         found, d = self.surprises(cells, misses, cov), misses.shape[1]
 
         def retreat(later: np.ndarray, row: Any) -> tuple[np.ndarray, Any]:

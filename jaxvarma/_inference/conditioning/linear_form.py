@@ -10,11 +10,6 @@ def differences_left(transforms: Transforms) -> np.ndarray:
     return transforms.differences - transforms.relative
 
 
-def impossible(transforms: Transforms, levels: np.ndarray) -> np.ndarray:
-    """The cells that have no logarithm, or no growth rate after them."""
-    return (transforms.logged & (levels <= 0)) | (transforms.relative & (levels == 0))
-
-
 def to_linear(transforms: Transforms, levels: np.ndarray) -> np.ndarray:
     """For shape (n, d). NaN where a level that it needs is, as for the first growth rate."""
     stages, relative = transforms.stages(levels), transforms.relative

@@ -8,7 +8,7 @@ import numpy as np
 from jaxvarma._data.observations import Observations
 from jaxvarma._fitting.fitted import Fitted, second_moment
 from jaxvarma._inference.conditioning.kalman import Cells, System
-from jaxvarma._inference.conditioning.linear_form import differences_left, impossible, to_linear
+from jaxvarma._inference.conditioning.linear_form import differences_left, to_linear
 
 # An MA part has forgotten a gap once its largest root has decayed to rounding error.
 _FORGOTTEN = 1e-16
@@ -36,7 +36,7 @@ def usable_levels(data: Observations, order: tuple[int, int]) -> np.ndarray:
     """With NaN where a cell is not known. A VAR continues from excluded values as they are."""
     if not data.excluded.any():
         return data.levels
-    unusable = impossible(data.form.transforms, data.levels) | bool(order[1])
+    unusable = data.form.transforms.impossible(data.levels) | bool(order[1])
     return np.where(data.excluded[:, None] & unusable, np.nan, data.levels)
 
 

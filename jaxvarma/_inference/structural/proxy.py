@@ -32,8 +32,7 @@ def proxy(fit: Fitted, instrument: Any, series: str | int) -> Scheme:
     position = series_position(series, fit.data.names)
     name = fit.data.names[position]
     doubts: list[str] = []
-    rows = np.arange(len(fit.data.index))[-len(fit.residuals) :]
-    values = _on_data(instrument, fit.data, rows, rows[fit.live], doubts)[rows[fit.live]]
+    values, fit = _on_sample(instrument, fit, doubts), fit.estimated
     known = ~np.isnan(values)
     if known.sum() < _FEWEST_ROWS or not np.ptp(values[known]):
         raise ValueError(
@@ -73,6 +72,43 @@ def _first_stage(z: np.ndarray, y: np.ndarray, name: str) -> tuple[HypothesisTes
         HypothesisTest(f"First stage, {kind} test", null, f, df, float(special.fdtrc(*df, f)))
         for kind, f in statistics.items()
     )
+
+
+def _on_sample(instrument: Any, fit: Fitted, doubts: list[str]) -> np.ndarray:
+    """The instrument for each residual that counts in the estimation sample.
+
+    After `apply` it may go with the new data, as far as those share rows with that sample.
+    """
+
+    def on_residuals(one: Fitted) -> np.ndarray:
+        rows = np.arange(len(one.data.index))[-len(one.residuals) :]
+        return _on_data(instrument, one.data, rows, rows[one.live], doubts)[rows]
+
+    if (source := fit.source) is None:
+        return on_residuals(fit)[fit.live]
+    labels, subject = (
+        labelled_frame(instrument, "instrument").index,
+        "Shocks are identified on the rows that were fitted",
+    )
+    counts = labels.equals(pd.RangeIndex(len(labels)))
+    if counts or (dates_of(labels) is not None and dates_of(source.data.index) is None):
+        try:
+            new = on_residuals(fit)
+        except ValueError:
+            pass  # It does not go with the new data.
+        else:
+            if not fit.in_sample.any():
+                raise ValueError(
+                    f"{subject}, but the instrument goes with the new rows. Give it the dates or "
+                    "labels of those fitted, or fit the model to the new rows."
+                )
+            values = np.full(len(source.live), np.nan)
+            values[fit.places[fit.in_sample]] = new[fit.in_sample]
+            return values[source.live]
+    try:
+        return on_residuals(source)[source.live]
+    except ValueError as error:
+        raise ValueError(f"{subject}. {error}") from None
 
 
 def _on_data(

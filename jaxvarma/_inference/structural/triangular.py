@@ -1,11 +1,11 @@
 """Shocks in an order: none moves an earlier series on impact, or none does in the long run."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
 
-from jaxvarma._data.tables import series_position
+from jaxvarma._data.tables import series_positions
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.structural.scheme import Models, Scheme, total_responses
 
@@ -45,8 +45,8 @@ def ordering(order: Order, names: tuple[str, ...]) -> list[int]:
     """The positions of every series, first to last."""
     if order is None:
         return list(range(len(names)))
-    listed = list(order) if np.ndim(order) == 1 else []
-    positions = [series_position(item, names) for item in listed]
+    ordered = np.iterable(order) and not isinstance(order, str | Set | Mapping)
+    positions = series_positions(list(order), names) if ordered else []
     if sorted(positions) != list(range(len(names))):
         raise ValueError(f"The order must list each of {', '.join(names)} once, not {order!r}.")
     return positions

@@ -24,10 +24,8 @@ def encode_data(data: Observations) -> dict[str, Any]:
         "terms": dataclasses.asdict(form.terms),
         "missing": form.missing,
         "exclude": [dataclasses.astuple(span) for span in form.exclude],
-        "index": encode_index(data.index),
-        "levels": _with_nulls(data.levels),
-        "exog": _with_nulls(data.exog),
-    }
+        **_encode_rows(data),
+    } | ({} if data.ragged is None else {"ragged": _encode_rows(data.ragged)})
 
 
 def decode_data(stored: dict[str, Any]) -> Observations:
@@ -35,16 +33,21 @@ def decode_data(stored: dict[str, Any]) -> Observations:
     names, exog_names, notes = (
         tuple(map(str, stored[key])) for key in ("names", "exog_names", "notes")
     )
-    n, d, e = len(stored["levels"]), len(names), len(exog_names)
-    form, index = _decode_form(stored, names), decode_index(stored["index"], n)
-    if exog_names[e - len(form.terms.names) :] != form.terms.names:
+    form = _decode_form(stored, names)
+    if exog_names[len(exog_names) - len(form.terms.names) :] != form.terms.names:
         raise ValueError("exog_names does not end with the trend and the seasons")
-    excluded = rows_in(form.exclude, index)
-    may_lack = excluded[:, None] | (form.missing == "drop")
-    levels = stored_array(stored, "levels", (n, d), may_lack)
-    exog = stored_array(stored, "exog", (n, e), may_lack)
     first = check_count(stored.get("first", 0), "first", -_FARTHEST_ROW, _FARTHEST_ROW)
-    return Observations(levels, names, index, exog, exog_names, form, excluded, first, notes)
+
+    def rows(part: dict[str, Any], first: int, gaps: bool) -> Observations:
+        n = len(part["levels"])
+        excluded = rows_in(form.exclude, index := decode_index(part["index"], n))
+        levels = stored_array(part, "levels", (n, len(names)), excluded[:, None] | gaps)
+        exog = stored_array(part, "exog", (n, len(exog_names)), excluded[:, None] | gaps)
+        return Observations(levels, names, index, exog, exog_names, form, excluded, first)
+
+    data, ragged = rows(stored, first, form.missing == "drop"), stored.get("ragged")
+    later = None if ragged is None else rows(ragged, first + len(data.index), gaps=True)
+    return dataclasses.replace(data, notes=notes, ragged=later)
 
 
 def stored_array(
@@ -57,6 +60,11 @@ def stored_array(
     if array.shape != shape or not (np.isfinite(array) | (np.isnan(array) & may_lack)).all():
         raise ValueError(f"{name} is not a finite array of shape {shape}")
     return array
+
+
+def _encode_rows(data: Observations) -> dict[str, Any]:
+    tables = {"levels": _with_nulls(data.levels), "exog": _with_nulls(data.exog)}
+    return {"index": encode_index(data.index), **tables}
 
 
 def _decode_form(stored: dict[str, Any], names: tuple[str, ...]) -> Form:
