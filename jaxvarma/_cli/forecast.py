@@ -8,6 +8,7 @@ import pandas as pd
 from jaxvarma._api.results import load
 from jaxvarma._cli.data import READING_OPTIONS, read_future, read_quietly
 from jaxvarma._cli.report import NamedReport
+from jaxvarma._cli.scenario import read_given
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.observations import Observations
 
@@ -23,7 +24,7 @@ def run_forecast(arguments: argparse.Namespace) -> None:
     if data.given_exog_names and not arguments.future:
         names = ", ".join(data.given_exog_names)
         raise ValueError(f"A forecast needs the next values of {names}: add --future.")
-    future, given = read_future(arguments, data, steps)(arguments, data)
+    future, given = read_future(arguments, data, steps), read_given(arguments, data)
     forecast = results.forecast(steps, alpha=arguments.alpha, exog=future, given=given)
     region = forecast.plot_region(steps, arguments.region) if arguments.region else None
     if arguments.save:

@@ -156,6 +156,8 @@ def command(growth, tmp_path, monkeypatch, capsys):
         ("date;ca;uk\n2011-10-01;1,5;\n", {"ca": [None, 1.5]}),
         ("ca\n1\nNA\n2\n", {"ca": PATH}),
         ("ca,us\n,\n1,1\n", {"ca": [None, 1], "us": [None, 1]}),
+        (",ca\n0,\n1,1.5\n", {"ca": [None, 1.5]}),
+        ('ca\n1\n""\n2\n', {"ca": PATH}),
         ("ca\n1\n2\n3\n", {"ca": [1, 2, 3]}),
         ("step,ca\n3,2\n", {"ca": [None, None, 2]}),
     ],
