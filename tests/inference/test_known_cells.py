@@ -193,3 +193,14 @@ def test_a_backtest_forecasts_as_a_fit_would_at_each_origin(order, refit):
         results = jv.fit(data[: origin - i % refit], order, "qmle", **form).apply(data[:origin])
         expected = results.forecast(3).to_frame().loc[data.index[origin], "value"]
         assert_allclose(found.forecasts["qmle"][i, 0], expected, atol=1e-4)
+
+
+def test_nothing_compiles(compilations):
+    data = series(6, 100)
+    data.iloc[[96, 99], 0] = np.nan
+    with compilations() as seen:
+        results = jv.fit(data[:90], (1, 1), "qmle", missing="drop", volatility="garch").apply(data)
+        results.forecast(3, given={"a": [1, 2]}).quantiles(0.5)
+        results.test_whiteness(kind="rank")
+        results.identify().history(levels=True)
+    assert not seen
