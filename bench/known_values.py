@@ -94,12 +94,12 @@ def hits(results: jv.Results, x: np.ndarray, n: int, seed: int) -> dict[str, flo
     return found | {"Scenario's p < 0.1": float(scenario.scenario.pvalue < 0.1)}
 
 
-def coverage(replications: int) -> None:
+def coverage(replications: int, only: str) -> None:
     columns = "Scenario", "Ragged end", "After a gap", "Scenario's p < 0.1"
     heading("Coverage of 90% intervals", "Design", "Law", *columns)
     random = np.random.default_rng(1)
     for name, (d, order, n, method, options) in DESIGNS.items():
-        for law in ("normal", "skewed"):
+        for law in (law for law in ("normal", "skewed") if only in f"{name}, {law}"):
             found = defaultdict(list)
             for seed in range(replications // (3 if d > 2 else 1)):
                 x = simulate(random, d, order[1], n + STEPS, law, "GARCH" in name)
@@ -188,6 +188,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, nargs="?", help="with fred-md.csv, for real")
     parser.add_argument("--replications", type=int, default=300)
     parser.add_argument("--paths", type=int, default=10_000, help="fewer are quicker")
+    parser.add_argument("--only", default="", help="rows of coverage, as in '6, skewed'")
     arguments = parser.parse_args()
     simulation._MOST_PATHS = arguments.paths
     warnings.simplefilter("ignore")
@@ -195,8 +196,10 @@ def main() -> None:
         means()
     elif arguments.part == "real":
         real(arguments.folder)
+    elif arguments.part == "applied":
+        applied(arguments.replications)
     else:
-        {"coverage": coverage, "applied": applied}[arguments.part](arguments.replications)
+        coverage(arguments.replications, arguments.only)
 
 
 if __name__ == "__main__":

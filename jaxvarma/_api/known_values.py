@@ -62,7 +62,7 @@ def _on_steps(given: Any, data: Observations, index: pd.Index) -> list[tuple[Any
         given = given.to_dict()  # One row.
     if not isinstance(given, Mapping):
         return list(_placed(_table(given, data.names), data, index).items())
-    pairs = []
+    pairs: list[tuple[Any, np.ndarray]] = []
     for key, values in given.items():
         name = data.names[series_position(key, data.names)]
         if not isinstance(values, Mapping | pd.Series):

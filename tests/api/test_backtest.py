@@ -107,7 +107,7 @@ def test_every_data_option_at_once(gdp, regressors, quiet_fit):
     expected = quiet_fit(data[:122], 2, "qmle", **options).forecast(2, exog=data[["oil"]][122:124])
     assert_allclose(b.forecasts["qmle"][122 - 104], expected.values)
     assert np.isnan(b.errors["qmle"][108 - 104, 0]).all()
-    assert list(b.failures["origin"]) == list(data.index[115:118])
+    assert b.failures.empty
 
 
 def test_the_summary_and_the_tidy_table_agree(contest, growth):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from jaxvarma._data.observations import Observations
-from jaxvarma._fitting.fitted import Fitted, second_moment
+from jaxvarma._fitting.fitted import Fitted, covariance_root, second_moment
 from jaxvarma._inference.conditioning.kalman import Cells, System
 from jaxvarma._inference.conditioning.linear_form import differences_left, to_linear
 
@@ -86,7 +86,7 @@ def noise_roots(fit: Fitted, u: np.ndarray) -> np.ndarray:
     if not missing.any():
         return np.zeros((len(u), len(fit.sigma), 0))
     past = _past_regressors(fit)
-    root = np.linalg.qr((past - past.mean(axis=0)) / np.sqrt(len(past)), mode="r").T
+    root = covariance_root(second_moment(past - past.mean(axis=0)))
     return (fit.exog_coef * missing[:, None]) @ root
 
 

@@ -88,7 +88,7 @@ def _decode(document: dict[str, Any]) -> Fitted:
     check_count(procedure.iterations, "iterations", 0, np.iinfo(np.int32).max)
     mask = stored_array(document, "mask", (p + q, d, d)) != 0
     details = _decode_details(document.get("details"), d, size)
-    fit = Fitted(data, procedure, has_intercept, mask, **arrays, details=details)
+    fit = Fitted(data, procedure, has_intercept, mask, **arrays, details=details, source=None)
     sample = document.get("estimated_on")
     return fit if sample is None else dataclasses.replace(fit, source=_decode_source(sample, fit))
 
