@@ -62,6 +62,7 @@ class Results:
     __module__ = "jaxvarma"
 
     def __init__(self, fitted: Fitted) -> None:
+        fitted = fitted.settled()
         self._fit, procedure = fitted, fitted.procedure
         self.names, self.order, self.nobs = fitted.data.names, fitted.order, fitted.count
         self.method, self.solver = procedure.method, procedure.solver

@@ -278,9 +278,18 @@ class Fitted:
 
     def carried_to(self, data: Observations) -> "Fitted":
         """The same estimates, with the residuals of other rows."""
-        moved = dataclasses.replace(self, data=data, source=self.estimated)
+        return dataclasses.replace(self, data=data, source=self.estimated)._filtered()
+
+    def settled(self) -> "Fitted":
+        """With a new fit's gaps filtered by its final model. The search held its start's gains."""
+        is_new = self.request is not None and self.source is None
+        return (
+            self._filtered() if is_new and len(self.ma) and not self.data.complete.all() else self
+        )
+
+    def _filtered(self) -> "Fitted":
         with np.errstate(all="ignore"):
-            return dataclasses.replace(moved, residuals=moved.design.residuals(self.beta))
+            return dataclasses.replace(self, residuals=self.design.residuals(self.beta))
 
     def criteria(self) -> dict[str, float]:
         """The information criteria of the estimation sample."""

@@ -103,7 +103,7 @@ def _outcome(
     status = Status.SINGULAR if found is None else Status(int(found[0]))
     if found is None or is_fatal(status) or status == Status.RUNAWAY:
         return _reason(problem, status)
-    return as_fitted(problem, request, found[1])
+    return as_fitted(problem, request, found[1]).settled()
 
 
 def _reason(problem: Problem, status: Status) -> str:

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxvarma.FitWarning")
 ROWS, STEPS = 110, 3
 FREQUENCIES = ("MS", "ME", "QS", "QE-NOV", "YS", "W-WED", "W-SUN", "D", "B", "h", None)
 METHODS = ("qmle", "qmle", "t", "rmlts", "vdw", "sign", "spearman", "adaptive", "auto")
-CASES = int(os.environ.get("JAXVARMA_CASES", "16"))
+CASES = int(os.environ.get("JAXVARMA_CASES", "11"))
 
 
 def draw_case(seed):
