@@ -183,7 +183,8 @@ class Observations:
             frame, regressors = frame.set_axis(stamps), regressors.set_axis(stamps)
         shift = self._shift_to(frame) if self.form.terms.counts_rows else 0
         form = self.form.restamped(self.index, frame.index)
-        return _with_trimmed(_assemble(frame, regressors, form, self.first + shift, notes), data)
+        rows = _assemble(frame, regressors, form, self.first + shift, notes)
+        return _with_trimmed(rows, trimmed_rows(data, frame))
 
     def check_columns(self, intercept: bool) -> None:
         """Refuse constant and collinear columns."""
@@ -248,15 +249,16 @@ def observe(
         return data
     check_choice(missing, "missing", MISSING)
     frame, regressors, notes = line_up(data, exog, tidy=tidy, gaps=missing == "drop")
+    later = trimmed_rows(data, frame)
     form = Form(
         choose_transforms(tuple(frame.columns), log, diff, codes, frame.attrs.get("codes")),
         choose_terms(frame.index, trend, seasonal, bool(intercept)),
-        choose_spans(exclude, frame.index),
+        choose_spans(exclude, frame.index if later is None else frame.index.append(later.index)),
         missing,
     )
     if codes is True and regressors.shape[1]:
         notes.append("The codes apply to the series alone: regressors are never transformed.")
-    return _with_trimmed(_assemble(frame, regressors, form, 0, notes), data)
+    return _with_trimmed(_assemble(frame, regressors, form, 0, notes), later)
 
 
 def _assemble(
@@ -297,9 +299,9 @@ def _with_ragged(data: Observations, later: Observations) -> Observations:
     return dataclasses.replace(data, ragged=later)
 
 
-def _with_trimmed(data: Observations, table: Any) -> Observations:
-    """With the ragged end that `read` took off this table, if it took one."""
-    if (later := trimmed_rows(table, data.levels, data.names, data.index)) is None:
+def _with_trimmed(data: Observations, later: pd.DataFrame | None) -> Observations:
+    """With the ragged end that `read` took off the table, if it took one."""
+    if later is None:
         return data
     levels, index, first = (
         later[list(data.names)].to_numpy(),

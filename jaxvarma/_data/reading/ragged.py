@@ -1,6 +1,5 @@
 """The rows that reading trims from a ragged end. They travel in `attrs`, for a forecast to use."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,12 +31,13 @@ def record(frame: pd.DataFrame, later: pd.DataFrame, dates: pd.DatetimeIndex | N
     )
 
 
-def trimmed_rows(table: Any, levels: np.ndarray, names: Sequence[str], index: pd.Index) -> Any:
-    """A frame of the rows recorded in a table; None unless its series still end as they did."""
-    stored = getattr(table, "attrs", {}).get(KEY)
-    if not isinstance(stored, dict) or stored.get("after") != date_text(index[-1]):
+def trimmed_rows(table: Any, series: pd.DataFrame) -> pd.DataFrame | None:
+    """The rows recorded in a table; None unless its `series` still end as they did."""
+    stored, index = getattr(table, "attrs", {}).get(KEY), series.index
+    if not isinstance(stored, dict) or series.empty or stored.get("after") != date_text(index[-1]):
         return None
-    if [stored["last"].get(name) for name in names] != levels[-1].tolist():
+    last = series.iloc[-1]
+    if last.hasnans or [stored["last"].get(name) for name in series] != last.tolist():
         return None
     later = pd.DataFrame(stored["values"], dtype=float)
     if stored["dates"] is None or not isinstance(index, pd.DatetimeIndex):
