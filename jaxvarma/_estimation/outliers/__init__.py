@@ -1,0 +1,1 @@
+"""Recording errors: finding them in the values as given, and correcting them."""
