@@ -69,7 +69,7 @@ def trace(model: WorkingModel, differencing: np.ndarray, corrections: Array, loc
 
 
 def best_claims(traces: Traces, corrections: Array) -> Claims:
-    """The series of a cell or a pair are those that explain most, against their local scales."""
+    """The series of a cell or a pair are those that explain most."""
     xp, (d, length, n), local = namespace(corrections), traces.residuals.shape, traces.local
     effects = traces.effects.reshape(2, d, length, d)
     weighted = traces.weighted(effects)
@@ -78,7 +78,7 @@ def best_claims(traces: Traces, corrections: Array) -> Claims:
     known = curves > 0
     curves = xp.where(known, curves, 1)
     alone = slopes[0] / curves[0]
-    explained = alone * slopes[0] / local**2
+    explained = alone * slopes[0]
     chosen = _first_largest(explained) & known[0]
     cell = Claim(alone * chosen, xp.log((chosen / (curves[0] * local**2)).sum(axis=0)))
 
@@ -90,7 +90,7 @@ def best_claims(traces: Traces, corrections: Array) -> Claims:
     distinct = (left > _DISTINCT * curves[1]) & known[0][:, None] & known[1]
     left = xp.where(distinct, left, 1)
     second = (slopes[1] - cross * slope / curve) / left
-    both = (explained[:, None] + second**2 * left / local**2) * distinct
+    both = (explained[:, None] + second**2 * left) * distinct
     chosen = _first_largest(both.reshape(-1, n)).reshape(d, d, n) & distinct
     variance = (chosen / (curve * left * (local[:, None] * local) ** 2)).sum(axis=(0, 1))
     pair = Claim(((slope - cross * second) / curve * chosen).sum(axis=1), xp.log(variance))

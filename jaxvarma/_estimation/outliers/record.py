@@ -42,9 +42,10 @@ def working_lags(sample: Sample) -> int:
     return max(1, p, min(p + _LAGS_PER_MA_LAG * q, n // (3 * d)))
 
 
-def make_record(sample: Sample, lost: int) -> Record:
+def make_record(sample: Sample, differences: tuple[int, ...]) -> Record:
     """Standardise by medians, which no error moves."""
     xp, (n, d), dtype = namespace(sample.x), sample.x.shape, sample.x.dtype
+    lost = max(differences)
     live = xp.pad(xp.asarray(sample.live), [(lost + n - sample.length, 0)])
     seen = window(live, 0, sample.order[0] + 1).any(axis=0) & (xp.arange(n + lost) >= lost)
     if sample.gaps is not None:
@@ -60,8 +61,11 @@ def make_record(sample: Sample, lost: int) -> Record:
     unit = typical[:-d] / _MAD_PER_SD
     tied = ((moves == 0) & pairs).sum(axis=1, dtype=dtype) / pairs.sum(dtype=dtype)
     table = xp.vstack([table / unit, xp.ones((1, n + lost), dtype)])
+    # Else a correction would be lost in rounding. Differences would lose the error's trace.
+    bound = np.where(differences, np.inf, np.finfo(dtype).eps ** -0.75).astype(dtype)[:, None]
+    y = xp.clip(table[:d], -bound, bound)
     coarseness = tied * typical[-d:, 0] / _MAD_PER_SD / unit[:d, 0]
-    return Record(table[:d], table[d:], seen, whole, center[:d], unit[:d], coarseness)
+    return Record(y, table[d:], seen, whole, center[:d], unit[:d], coarseness)
 
 
 def window(series: Array, start: int, stop: int) -> Array:

@@ -20,10 +20,17 @@ _EM_STEPS = 5
 
 
 class Verdict(NamedTuple):
-    """Corrections (d, N) in the model's unit, and each period's log odds of holding an error."""
+    """The outcome of a round, in the model's unit.
+
+    Attributes:
+        corrections: Shape (d, N).
+        odds: Shape (N,): the log odds that a period holds an error.
+        surprises: Shape (d, N): the residuals over their local scales.
+    """
 
     corrections: Array
     odds: Array
+    surprises: Array
 
 
 def judge(
@@ -38,9 +45,12 @@ def judge(
     traces = trace(model, differencing, corrections, local)
     claims = best_claims(traces, corrections)
     evidence = weigh(traces, claims, model.doubt, own + 1)
-    in_cell, in_row, in_pair = xp.cond(
-        trial, lambda: _trial_odds(evidence), lambda: _odds(evidence, model.trust > 0)
+    presumed = (
+        xp.full((2, local.shape[1]), math.log(_TRIAL_SHARE), local.dtype),
+        xp.full((), math.log(_WILD_SHARE), local.dtype),
     )
+    shares = xp.cond(trial, lambda: presumed, lambda: _log_shares(evidence, model.trust > 0))
+    in_cell, in_row, in_pair = _odds(evidence, *shares)
     held = (corrections != 0).any(axis=0)
     paired = (in_pair > 0) & _shift(liable & ~held, -1)
     odds = xp.where(liable, xp.where(paired, in_pair, xp.logaddexp(in_cell, in_row)), -np.inf)
@@ -58,25 +68,19 @@ def judge(
     run = window(amounts != 0, -1, 2).all(axis=1)
     episode = window(run, -1, 2).any(axis=(0, 1))
     odds = xp.where(episode, -np.inf, xp.where(second, _shift(odds, 1), odds))
-    return Verdict(xp.where(episode, 0, amounts), odds)
+    return Verdict(xp.where(episode, 0, amounts), odds, model.residuals / local)
 
 
-def _trial_odds(evidence: Evidence) -> Array:
-    """Shape (3, N): the log odds of each kind of error against a single wild shock, or none."""
-    xp, shares = namespace(evidence.lone), [math.log(_TRIAL_SHARE)] * 2 + [-math.inf]
-    rival = xp.logaddexp(0, _rival(evidence) + math.log(_WILD_SHARE))
-    return evidence.errors + np.array(shares, rival.dtype)[:, None] - rival
-
-
-def _odds(evidence: Evidence, seen: Array) -> Array:
-    """The same at the sample's own shares, and against any number of wild shocks."""
-    xp, (cell, row, pair) = namespace(seen), evidence.errors
-    (cell_share, row_share), wild_share = _log_shares(evidence, seen)
-    rivals = xp.logaddexp(0, evidence.wild + wild_share)
-    rival = xp.maximum(rivals[:-1].sum(axis=0), evidence.lone + wild_share)
+def _odds(evidence: Evidence, error_shares: Array, wild_share: Array) -> Array:
+    """Shape (3, N): the log odds of each kind of error, given these log shares."""
+    xp, (cell, row, pair) = namespace(evidence.lone), evidence.errors
+    cell_share, row_share = error_shares
+    rival = xp.logaddexp(0, _rival(evidence) + wild_share)
+    # A pair has two amounts to fit with, so its rival is any number of wild shocks.
+    rivals = xp.maximum(xp.logaddexp(0, evidence.wild + wild_share).sum(axis=0), rival)
     pair = pair + math.log(_RUN)
-    pair = xp.where(pair > xp.maximum(cell, row), pair + cell_share - rivals[-1], -np.inf)
-    return xp.stack([cell + cell_share, row + row_share, pair]) - rival
+    pair = xp.where(pair > xp.maximum(cell, row), pair + cell_share - rivals, -np.inf)
+    return xp.stack([cell + cell_share - rival, row + row_share - rival, pair])
 
 
 def _log_shares(evidence: Evidence, seen: Array) -> tuple[Array, Array]:

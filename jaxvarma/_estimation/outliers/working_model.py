@@ -84,7 +84,8 @@ def refit(record: Record, y: Array, tuning: Tuning) -> tuple[WorkingModel, Tunin
     covariance = inverse_positive(gram + xp.diag(ridge))
     beta, doubt = y @ weighted.T @ covariance, covariance.diagonal()
     z, fitted = (y - beta @ regressors) * record.seen, 1 - ridge * doubt
-    scatter = (z * tuning.weights) @ z.T / (tuning.weights.sum() - fitted.sum())
+    total = tuning.weights.sum()
+    scatter = (z * tuning.weights) @ z.T / xp.maximum(total - fitted.sum(), 1)
     scatter += xp.diag(record.coarseness**2 + (100 * eps) ** 2)
     spread = xp.sqrt(scatter.diagonal())[:, None]
     root, z = inverse_root(scatter / spread / spread.T), z / spread
