@@ -105,9 +105,8 @@ def fit(x: Any, order: Any, method: str = "auto", **options: Any) -> jv.Results:
 
 def accuracy(case: Case, fits: list[jv.Results]) -> tuple[float, float]:
     """The mean squared error of θ, and the coverage of its 95% intervals."""
-    size = len(case.truth)
-    errors = np.array([np.asarray(one.model.theta) for one in fits]) - case.truth
-    stderr = np.array([np.asarray(one.bse)[:size] for one in fits])
+    errors = np.array([theta(*one.ar, *one.ma) for one in fits]) - case.truth
+    stderr = np.array([theta(*one.ar_se, *one.ma_se) for one in fits])
     return float((errors**2).mean()), float((abs(errors) < 1.96 * stderr).mean())
 
 
@@ -184,7 +183,9 @@ def real(arguments: argparse.Namespace) -> None:
     """Each January's fit to 360 months of FRED-MD's levels, and its forecasts of the next year."""
     lines = (arguments.data / "fred-md-systems.txt").read_text().split()
     ratios, counts, cells = collections.defaultdict(list), collections.defaultdict(list), set()
-    methods = {outliers: {"method": "auto", "outliers": outliers} for outliers in ("keep", "correct")}
+    methods = {
+        outliers: {"method": "auto", "outliers": outliers} for outliers in ("keep", "correct")
+    }
     for names in (line.split(",") for line in lines):
         frame = jv.read(arguments.data / "fred-md.csv", columns=names, missing="drop")
         frame, d = frame["1960":"2024"], len(names)

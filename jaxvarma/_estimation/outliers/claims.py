@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.linear import inverse_root
-from jaxvarma._estimation.outliers.record import differenced, window
+from jaxvarma._estimation.outliers.record import window
 from jaxvarma._estimation.outliers.working_model import WorkingModel
 
 # In a wrong row, a cell stays unless its error is so many standard errors.
@@ -23,18 +23,33 @@ class Traces(NamedTuple):
     """The L residuals from each of N periods on, with it as recorded and the others as corrected.
 
     Attributes:
-        effects: Shape (2, d L, d): what a unit error in each series adds to them, if it is in that
-            period or in the next.
+        filters: Shape (K, d, L, d): what a unit in each fitted series, k periods on, adds to them.
+        differencing: Shape (2, K, d): what an error in that period, or in the next, adds to those.
+        seen: Shape (K, 1, N): whether those are in the record, and so carry the error.
         residuals: Shape (d, L, N).
         trust: Shape (L, N).
         local: Shape (d, N): the scale of shocks around each period.
     """
 
-    effects: Array
+    filters: Array
+    differencing: np.ndarray
+    seen: Array
     residuals: Array
     trust: Array
     local: Array
     precision: Array
+
+    def effect(self, amounts: Array, next_amounts: Array | None = None) -> Array:
+        """Shape (..., d, L, N): what errors of shape (..., d, N) add to the residuals."""
+        count, d, length, _ = self.filters.shape
+        fitted = self.differencing[0, ..., None] * amounts[..., None, :, :]
+        if next_amounts is not None:
+            fitted += self.differencing[1, ..., None] * next_amounts[..., None, :, :]
+        batch, filters = amounts.shape[:-2], self.filters.transpose(1, 2, 0, 3)
+        added = filters.reshape(d * length, -1) @ (fitted * self.seen).reshape(
+            *batch, count * d, -1
+        )
+        return added.reshape(*batch, d, length, -1)
 
     def weighted(self, array: Array) -> Array:
         """The precision times an array of shape (..., d, L, m)."""
@@ -42,7 +57,7 @@ class Traces(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """Amounts of shape (d, N), and the log determinant of their covariance; -inf if they have none."""
+    """Amounts of shape (d, N), and their covariance's log determinant; -inf if there are none."""
 
     amounts: Array
     log_variance: Array
@@ -58,23 +73,35 @@ class Claims(NamedTuple):
     clear: Array
 
 
-def trace(model: WorkingModel, differencing: np.ndarray, corrections: Array, local: Array) -> Traces:
+def trace(
+    model: WorkingModel, differencing: np.ndarray, corrections: Array, local: Array
+) -> Traces:
     """`corrections` are those that the model was fitted with, in its unit."""
-    xp, d = namespace(corrections), len(corrections)
-    padded = xp.pad(model.filter, [(0, 0), (0, 0), (0, differencing.shape[1])])
-    effects = window(differenced(padded, differencing), -1, 1)[:, :, ::-1]
-    length, effects = effects.shape[-1], effects.transpose(2, 0, 3, 1).reshape(2, -1, d)
-    residuals = window(model.residuals, 0, length) + (effects[0] @ corrections).reshape(d, length, -1)
-    return Traces(effects, residuals, window(model.trust, 0, length), local, model.precision)
+    xp, count = namespace(corrections), differencing.shape[1] + 1
+    padded = xp.pad(model.filter, [(0, 0), (0, 0), (0, count - 1)])
+    filters = window(padded, 1 - count, 1)[:, :, ::-1].transpose(2, 0, 3, 1)
+    now = np.concatenate([differencing.T[::-1], 0 * differencing.T[:1]])
+    now_and_next, length = np.stack([now, np.roll(now, 1, axis=0)]), filters.shape[2]
+    residuals, trust = window(model.residuals, 0, length), window(model.trust, 0, length)
+    seen = xp.sign(trust[:count, None])
+    traces = Traces(filters, now_and_next, seen, residuals, trust, local, model.precision)
+    return traces._replace(residuals=residuals + traces.effect(corrections))
 
 
 def best_claims(traces: Traces, corrections: Array) -> Claims:
-    """The series of a cell or a pair are those that explain most."""
+    """The series of a cell or a pair are those that explain most.
+
+    Beside an end or a gap only a cell's amount is the best one; each is judged as it is.
+    """
     xp, (d, length, n), local = namespace(corrections), traces.residuals.shape, traces.local
-    effects = traces.effects.reshape(2, d, length, d)
+    filters, reach = traces.filters, traces.differencing[..., None] * traces.seen
+    weighted = traces.weighted(filters)
+    pulls = weighted.reshape(len(filters), -1, d).mT
+    slopes = (reach * (pulls @ (traces.residuals * traces.trust).reshape(-1, n))).sum(axis=1)
+    overlaps = (filters[:, None] * weighted).sum(axis=2).mT @ traces.trust
+    curves = ((reach[:, None] * overlaps).sum(axis=2) * reach).sum(axis=1)
+    effects = (traces.differencing[:, :, None, None] * filters).sum(axis=1)
     weighted = traces.weighted(effects)
-    slopes = weighted.reshape(2, -1, d).mT @ (traces.residuals * traces.trust).reshape(-1, n)
-    curves = (effects * weighted).sum(axis=1).mT @ traces.trust
     known = curves > 0
     curves = xp.where(known, curves, 1)
     alone = slopes[0] / curves[0]
@@ -96,10 +123,12 @@ def best_claims(traces: Traces, corrections: Array) -> Claims:
     pair = Claim(((slope - cross * second) / curve * chosen).sum(axis=1), xp.log(variance))
 
     # All rows share one information matrix, so near an end this is a step from the corrections.
-    root = inverse_root(traces.effects[0].T @ weighted[0].reshape(-1, d))
-    covariance, current = root.T @ root, (traces.effects[0] @ corrections).reshape(d, length, n)
-    rest = slopes[0] - weighted[0].reshape(-1, d).T @ (current * traces.trust).reshape(-1, n)
-    amounts = corrections + covariance @ rest
+    pull = weighted[0].reshape(-1, d).T
+    root, current = inverse_root(pull @ effects[0].reshape(-1, d)), traces.effect(corrections)
+    covariance = root.T @ root
+    amounts = corrections + covariance @ (
+        slopes[0] - pull @ (current * traces.trust).reshape(-1, n)
+    )
     clear = (amounts / local) ** 2 > _CLEAR**2 * covariance.diagonal()[:, None]
     several = (clear.sum(axis=0) > 1) & known[0].all(axis=0)
     row = Claim(amounts, xp.where(several, 2 * xp.log(root.diagonal()).sum(), -np.inf))

@@ -49,8 +49,7 @@ def weigh(traces: Traces, claims: Claims, doubt: Array, ahead: int) -> Evidence:
     cell, row, pair, following, _ = claims
     amounts = xp.stack([xp.zeros_like(local), cell.amounts, row.amounts, pair.amounts])
     later = np.array([0, 0, 0, 1], local.dtype)[:, None, None] * following
-    explained = xp.hstack(list(traces.effects)) @ xp.concatenate([amounts, later], axis=1)
-    z = (traces.residuals - explained.reshape(4, d, length, -1)) / local[:, None]
+    z = (traces.residuals - traces.effect(amounts, later)) / local[:, None]
     pull = traces.weighted(z) * traces.trust
     squares = (pull * z).sum(axis=1)
     ordinary = _ORDINARY.log_density(squares, d)

@@ -69,10 +69,13 @@ def correct_errors(
     corrections = xp.where(xp.isfinite(x).all() & (corrections != 0), corrections, 0)
     change = differenced(corrections, differencing) * record.seen
     corrected = (record.center + record.unit * (record.y - change)).T[-len(x) :]
-    corrected = xp.where((change != 0).T[-len(x) :], corrected, x)
+    touched = (change != 0).T[-len(x) :]
+    corrected = xp.where(touched, corrected, x)
     probability = xp.where(corrections.any(axis=0), 1 / (1 + xp.exp(-abs(state.verdict.odds))), 0)
     # An undifferenced value may have been clipped in the record.
-    exact = xp.pad(xp.stop_gradient(x - corrected), [(max(differences), 0), (0, 0)])
+    exact = xp.pad(
+        xp.stop_gradient(xp.where(touched, x - corrected, 0)), [(max(differences), 0), (0, 0)]
+    )
     amounts = xp.where(np.array(differences) > 0, (corrections * record.unit).T, exact)
     errors = Errors(amounts, probability, state.verdict.surprises[:, last])
     return dataclasses.replace(sample, x=corrected), errors
@@ -97,7 +100,9 @@ def _settle(record: Record, differencing: np.ndarray, lags: int, followed: Array
             due, lambda: judge(model, differencing, before, liable, trial), lambda: state.verdict
         )
         moved = xp.abs(verdict.corrections - before).max() > _SETTLED_AMOUNT
-        unsettled = xp.where(due, trial | ((moved | rescaled) & verdict.corrections.any()), rescaled)
+        unsettled = xp.where(
+            due, trial | ((moved | rescaled) & verdict.corrections.any()), rescaled
+        )
         # A value that is put back must not enter the next fit at its correction's weight.
         restored = ((before != 0) & (verdict.corrections == 0)).any(axis=0)
         weights = tuning.weights * ~window(restored, -differencing.shape[1], 1).any(axis=0)

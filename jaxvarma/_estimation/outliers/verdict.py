@@ -17,6 +17,8 @@ _PRIOR_ERRORS, _WILD_SHARE, _RUN = (0.1, 0.02), 0.01, 0.04
 # Many moderate errors pass for heavy tails until they are corrected, so a trial presumes them.
 _TRIAL_SHARE = 0.05
 _EM_STEPS = 5
+# A correction fails if it leaves a residual of so many shocks, and of this share of its amount.
+_WILD, _LEFT = 6.0, 0.25
 
 
 class Verdict(NamedTuple):
@@ -64,11 +66,22 @@ def judge(
     second = _shift(paired & best, 1)
     amounts = xp.where(second, _shift(claims.next_amounts, 1), amounts)
 
-    # Three in a row are an episode, such as a pandemic, and would smooth any shock away.
-    run = window(amounts != 0, -1, 2).all(axis=1)
-    episode = window(run, -1, 2).any(axis=(0, 1))
+    complete = ~trial & (xp.abs(amounts - corrections).max() < 1)
+    episode = _in_episode(amounts, corrections * complete, model, own)
     odds = xp.where(episode, -np.inf, xp.where(second, _shift(odds, 1), odds))
     return Verdict(xp.where(episode, 0, amounts), odds, model.residuals / local)
+
+
+def _in_episode(amounts: Array, tried: Array, model: WorkingModel, own: int) -> Array:
+    """Shape (N,): where corrections would only smooth an episode, such as a pandemic.
+
+    They are three in a row, or two that have been `tried`, and left much of the disturbance.
+    """
+    xp = namespace(amounts)
+    near = window(amounts != 0, -1, 2).sum(axis=1)
+    left = window(xp.abs(model.residuals) * xp.sqrt(model.trust), -1, own + 1).max(axis=1)
+    unexplained = (tried != 0) & (near > 1) & (left > xp.maximum(_WILD, _LEFT * xp.abs(tried)))
+    return (window((near > 2) | unexplained, -1, 2) & (amounts != 0)[:, None]).any(axis=(0, 1))
 
 
 def _odds(evidence: Evidence, error_shares: Array, wild_share: Array) -> Array:

@@ -16,6 +16,8 @@ from jaxvarma._estimation.outliers.record import Record, window
 _FAR = 3.0
 # The weight, in coefficients, of a prior size of 1 / lag. It lets a lag that has shrunk recover.
 _PRIOR_WEIGHT = 0.02
+# A lag shrinks away unless its d² coefficients exceed noise by so many standard errors.
+_CHANCE = 2.0
 # The local scale weighs a dozen periods on each side, and the whole sample as two more.
 _SIDE, _WHOLE_SAMPLE = 0.8 ** np.arange(12), 2.0
 # The mean size of a normal residual, in spreads, which the weights make a tenth too small.
@@ -104,4 +106,4 @@ def refit(record: Record, y: Array, tuning: Tuning) -> tuple[WorkingModel, Tunin
     filter_ = xp.concatenate([np.eye(d, dtype=y.dtype)[..., None], -ar], axis=2)
     doubt = doubt[: d * lags].reshape(d, lags) * spread**2
     model = WorkingModel(spread, root.T @ root, filter_, doubt, z, trust, squares.max())
-    return model, Tuning(weights, learnt / sizes * spread**2)
+    return model, Tuning(weights, learnt / sizes * spread**2 * (1 + _CHANCE * math.sqrt(2) / d))
