@@ -1,0 +1,1 @@
+"""Tests of the cointegrating rank, and of restrictions on the relations."""
