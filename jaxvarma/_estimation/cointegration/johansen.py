@@ -1,6 +1,9 @@
 """Johansen's reduced-rank regression, from the cross products of [short, long, response]."""
 
+import dataclasses
 from typing import NamedTuple
+
+import jax
 
 from jaxvarma._engine import Array, namespace
 from jaxvarma._estimation.cointegration.correction import Correction
@@ -46,7 +49,9 @@ def analyse(short: Array, long: Array, response: Array, weights: Array) -> Canon
     return canonical(table.T @ table, long.shape[1], response.shape[1])
 
 
-class Reduced(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reduced:
     """The model of one rank, in Johansen's orthonormal columns, as a function of one vector.
 
     ΔX_t' = [short_t, relations_t + others_t B] C + Z_t', and the vector holds C and then B, by
@@ -62,13 +67,17 @@ class Reduced(NamedTuple):
     columns: Array
     others: Array
     to_levels: Array
-    rank: int
+    rank: int = dataclasses.field(metadata={"static": True})
 
     @property
     def johansen(self) -> Array:
         """The vector of least squares."""
         xp, coefficients = namespace(self.changes), self.columns.T @ self.changes
         return xp.pad(coefficients.ravel(), (0, self.others.shape[1] * self.rank))
+
+    def loadings(self, vector: Array) -> Array:
+        """Those of the relations, shape (d, rank)."""
+        return self._on(vector)[self.columns.shape[1] - self.rank :].T
 
     def residuals(self, vector: Array) -> Array:
         """Shape (N, d)."""
@@ -96,8 +105,8 @@ class Reduced(NamedTuple):
         return columns + namespace(vector).pad(others @ tilt, [(0, 0), (before, 0)])
 
     def _slopes(self, columns: Array, others: Array, vector: Array) -> Array:
-        xp, on = namespace(vector), self._on(vector)
-        identity, loadings = xp.eye(on.shape[1], dtype=on.dtype), on[len(on) - self.rank :].T
+        xp, loadings = namespace(vector), self.loadings(vector)
+        identity = xp.eye(len(loadings), dtype=loadings.dtype)
         pairs = (self._columns(columns, others, vector), identity), (others, loadings)
         return xp.concatenate([xp.kron(left[:, None], right) for left, right in pairs], axis=2)
 

@@ -68,7 +68,7 @@ def fit_null(
 def _errors(first: Weighted, shocks: np.ndarray, ranks: Ranks) -> np.ndarray:
     design: Design = first.design
     scale_free = first.garch.persistence > 0 if ranks.cautious and first.garch else None
-    ranking, warm = prepare_ranking(shocks, ranks, design.rows, scale_free)
+    ranking, warm = prepare_ranking(shocks, ranks, design, scale_free)
     if ranks.cautious and caution.first_choice(design, ranking, shocks) != Choice.LEARNED:
         return shocks
     scores = score_residuals(ranking, shocks, warm, design.rows).a
