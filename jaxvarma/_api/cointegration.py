@@ -55,7 +55,8 @@ class Cointegration:
     def test(self, *, vectors: Any = None, loadings: Any = None) -> HypothesisTest:
         """Test that the vectors, the loadings or both lie in the span of the given columns.
 
-        After a plain QMLE this is Johansen's likelihood ratio, and otherwise a Wald test.
+        After a plain QMLE this is Johansen's likelihood ratio. Otherwise it is that ratio with
+        the method's scores, corrected by simulation for small samples and changing volatility.
 
         Args:
             vectors: A matrix with the rows of `vectors`, by name or in order. Without a row for

@@ -114,12 +114,17 @@ def choose_rank(
     progress: bool = True,
 ) -> RankSelection:
     """`select_cointegration` on checked data, without warnings. The rank of `long_run` is idle."""
+    from jaxvarma._fitting.problem import pose
+    from jaxvarma._fitting.runtime.blas import on_numpy
     from jaxvarma._inference.cointegration.rank_test import trace_tests
 
     fewest = math.ceil(1 / check_alpha(alpha)) - 1
     check_count(draws, f"draws for alpha={alpha:g}", fewest, _MOST_DRAWS)
     check_count(seed, "seed", 0, 2**63 - 1)
-    tests, count, doubts = trace_tests(data, order, long_run, request, draws, seed, progress)
+    with on_numpy():
+        problem = pose(data, order, bool(long_run.intercept))
+        tests, doubts = trace_tests(problem, long_run, request, draws, seed, progress)
+    count = int(problem.live.sum())
     table = pd.DataFrame(tests, index=pd.RangeIndex(len(tests), name="rank"))
     description = f"Method {request.name}, {long_run.case}, {count:,} residuals, {draws:,} draws."
     return RankSelection(table, float(alpha), count, doubts, description)

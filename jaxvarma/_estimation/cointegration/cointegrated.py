@@ -42,7 +42,7 @@ def fit_cointegrated(
     else:
         fit = fit_model(_FUNCTIONS, model, model.johansen, rows, settings.ranks, treatment)
     coefficients, slopes = model.in_levels(fit.theta)
-    slopes = slopes.reshape(coefficients.size, len(fit.theta))
+    slopes = slopes.reshape(coefficients.size, len(fit.theta)) @ _widening(model, fit, rows)
     z, d, k = fit.residuals, sample.x.shape[1], sample.order[0] * sample.x.shape[1]
     cov, sigma = slopes @ fit.cov @ slopes.T, z.T @ z / rows.count(z)
     status = first_failure(
@@ -80,6 +80,20 @@ def _johansen(model: Reduced, rows: Rows) -> ModelFit:
     cov = xp.pad(first, [(0, len(second))] * 2) + xp.pad(second, [(len(first), 0)] * 2)
     status = first_failure((~xp.isfinite(cov).all(), Status.SINGULAR))
     return ModelFit(vector, cov, cov, xp.asarray(False), z, None, None, status, xp.int32(0))
+
+
+def _widening(model: Reduced, fit: ModelFit, rows: Rows) -> Array:
+    """What the error of the vectors is multiplied by, since the loadings are estimated too.
+
+    The common trends seem to explain some of the residuals, as the next trace shows. The
+    likelihood's curvature in B falls short of the information by that much. This is the first
+    term of the resulting sandwich; the whole would be unbounded where two eigenvalues meet.
+    """
+    xp, z = namespace(fit.theta), fit.residuals
+    spurious, first = model.others.T @ z, model.columns.shape[1] * z.shape[1]
+    noise = spurious @ inverse_positive(z.T @ z / rows.count(z)) @ spurious.T
+    excess = fit.pooled[first:, first:] @ xp.kron(noise, xp.eye(model.rank, dtype=z.dtype))
+    return xp.eye(len(fit.theta), dtype=z.dtype) + xp.pad(excess, [(first, 0)] * 2)
 
 
 def _tidy(cov: Array) -> Array:

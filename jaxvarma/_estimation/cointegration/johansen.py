@@ -43,12 +43,6 @@ def canonical(products: Array, long: int, responses: int) -> Canonical:
     return Canonical(xp.where(regular, odds, xp.nan), xp.where(regular[..., None], basis, xp.nan))
 
 
-def analyse(short: Array, long: Array, response: Array, weights: Array) -> Canonical:
-    """`canonical` for columns of N rows, each row times its weight."""
-    table = namespace(response).hstack([short, long, response]) * weights[:, None]
-    return canonical(table.T @ table, long.shape[1], response.shape[1])
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class Reduced:
@@ -114,9 +108,9 @@ class Reduced:
 def reduce_rank(model: Correction, rank: int) -> Reduced:
     """Johansen's columns for this rank."""
     xp, keep = namespace(model.changes), model.rows.keep
-    weights = keep(xp.ones_like(model.changes[:, 0]))
-    basis = analyse(model.short, model.long, model.changes, weights).basis
-    table = keep(xp.hstack([model.short, model.long])) @ basis
+    table, d = keep(xp.hstack([model.short, model.long, model.changes])), model.changes.shape[1]
+    basis = canonical(table.T @ table, model.long.shape[1], d).basis
+    table = table[:, :-d] @ basis
     columns, others = xp.split(table, [model.short.shape[1] + rank], axis=1)
     to_levels = xp.hstack([model.to_short, model.to_long]) @ basis
     return Reduced(keep(model.changes), columns, others, to_levels, rank)

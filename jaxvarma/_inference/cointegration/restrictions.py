@@ -8,14 +8,18 @@ import pandas as pd
 from scipy import linalg
 
 from jaxvarma._data.cointegration import LongRun
-from jaxvarma._estimation.cointegration.correction import Correction, Placement, error_correction
-from jaxvarma._estimation.cointegration.johansen import analyse
-from jaxvarma._estimation.linear import solve_positive
+from jaxvarma._estimation.cointegration.correction import Correction
+from jaxvarma._estimation.cointegration.johansen import canonical
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import Problem
+from jaxvarma._fitting.request import Request
 from jaxvarma._fitting.runtime.blas import on_numpy
-from jaxvarma._inference.cointegration.relations import LongRunMatrix
+from jaxvarma._inference.cointegration.draws import draw, observed_products
+from jaxvarma._inference.cointegration.null_fit import Setting
 from jaxvarma._inference.hypotheses import HypothesisTest, chi_square_test
+
+# The mean of so many χ² values errs by 6% at most.
+_DRAWS = 500
 
 
 def restriction_test(fit: Fitted, long_run: LongRun, vectors: Any, loadings: Any) -> HypothesisTest:
@@ -37,52 +41,62 @@ def restriction_test(fit: Fitted, long_run: LongRun, vectors: Any, loadings: Any
         raise ValueError(
             "These columns span everything, so they restrict nothing. Give fewer columns than rows."
         )
+    textbook = fit.method.gaussian and not (fit.robust or fit.volatility)
     with on_numpy():
-        sample = Problem(fit.data, fit.order, fit.has_intercept, None).sample()
-        model = error_correction(sample, Placement(*long_run.place_terms(fit.data)))
-        if fit.method.gaussian and not (fit.robust or fit.volatility):
-            kind, statistic = "likelihood ratio", _likelihood_ratio(model, long_run, *spans)
-        else:
-            kind, statistic = "Wald", _wald(fit, model, long_run, *spans)
+        problem = Problem(fit.data, fit.order, fit.has_intercept, None)
+        setting = Setting.of(problem, long_run, Request.of(fit))
+        model, restriction = setting.model, _Restriction(setting.model, long_run, *spans)
+        table = model.rows.keep(np.hstack([model.short, model.long, model.changes]))
+        statistic = fit.count * restriction.loss(table.T @ table)
+        if np.isfinite(statistic) and not textbook:
+            null = setting.fit_null(0, restriction.long_run_matrix(table.T @ table))
+            drawn = draw(restriction.loss, model, null, _DRAWS, 0)
+            # Bartlett's correction: the statistic gets the mean of its χ² law.
+            statistic = df * restriction.loss(observed_products(model, null))
+            statistic *= len(drawn) / drawn.sum()
     if not np.isfinite(statistic):
         raise ValueError(
-            "The quantities under test are collinear on these data. Test fewer restrictions."
+            "Under these restrictions the model is singular or explosive, so they cannot be "
+            "tested. Test fewer, or lower the order."
         )
-    null = f"the {' and the '.join(given)} lie in the span of the given columns"
-    return chi_square_test(f"Restrictions on cointegration, {kind} test", null, statistic, df)
+    name = "likelihood ratio test" if textbook else f"corrected ratio test ({fit.procedure.method})"
+    held = f"the {' and the '.join(given)} lie in the span of the given columns"
+    return chi_square_test(f"Restrictions on cointegration, {name}", held, statistic, df)
 
 
-def _likelihood_ratio(
-    model: Correction, long_run: LongRun, vectors: np.ndarray, loadings: np.ndarray
-) -> float:
-    """Johansen and Juselius's. The changes that do not adjust become regressors."""
-    weights, relations = model.rows.keep(np.ones(len(model.long))), slice(long_run.rank)
-    free = analyse(model.short, model.long, model.changes, weights)
-    short = np.hstack([model.short, model.changes @ linalg.null_space(loadings.T)])
-    long = _relations(model, long_run, vectors)
-    bound = analyse(short, long, model.changes @ loadings, weights)
-    return max(weights.sum() * (free.gain(relations) - bound.gain(relations)), 0.0)
+class _Restriction:
+    """Johansen and Juselius's regression, in which the changes that do not adjust are regressors.
 
+    Its methods take the cross products of [short, long, response].
+    """
 
-def _wald(
-    fit: Fitted, model: Correction, long_run: LongRun, vectors: np.ndarray, loadings: np.ndarray
-) -> float:
-    """On Π itself, along its best determined directions. So no normalisation of β matters."""
-    found = LongRunMatrix.of(fit, long_run)
-    long = model.rows.keep(_relations(model, long_run, np.eye(len(vectors))))
-    short = np.linalg.qr(model.rows.keep(model.short))[0]
-    long = long - short @ (short.T @ long)
-    left = linalg.null_space(vectors.T), long.T @ (long @ found.vectors)
-    right = solve_positive(fit.sigma, found.loadings), linalg.null_space(loadings.T)
-    contrasts = np.hstack([np.kron(*pair) for pair in zip(left, right, strict=True)])
-    values = found.matrix.ravel() @ contrasts
-    return float(values @ solve_positive(contrasts.T @ found.cov @ contrasts, values))
+    def __init__(
+        self, model: Correction, long_run: LongRun, vectors: np.ndarray, loadings: np.ndarray
+    ) -> None:
+        self.vectors, self.loadings, self.rank = vectors.copy(), loadings, long_run.rank
+        if "const" in long_run.restricted_names:  # The long columns have lost their means.
+            self.vectors[-1] -= model.to_long[-1, :-1] @ vectors[:-1]
+        ends = np.cumsum([model.short.shape[1], len(vectors), len(loadings)])
+        short, long, response = np.split(np.eye(ends[-1]), ends[:-1], axis=1)
+        unmoved = response @ linalg.null_space(loadings.T)
+        self.columns = np.hstack([short, unmoved, long @ self.vectors, response @ loadings])
 
+    def loss(self, products: np.ndarray) -> np.ndarray:
+        """The likelihood ratio over N."""
+        free = canonical(products, len(self.vectors), len(self.loadings))
+        bound = canonical(self.columns.T @ products @ self.columns, *self._widths)
+        return np.maximum(free.gain(slice(self.rank)) - bound.gain(slice(self.rank)), 0)
 
-def _relations(model: Correction, long_run: LongRun, vectors: np.ndarray) -> np.ndarray:
-    """The long columns have lost their means, which count if the constant is among them."""
-    means = np.append(-model.to_long[-1, :-1], 0) * ("const" in long_run.restricted_names)
-    return (model.long + means) @ vectors
+    def long_run_matrix(self, products: np.ndarray) -> np.ndarray:
+        """The restricted estimate of β α'."""
+        products, (long, moved) = self.columns.T @ products @ self.columns, self._widths
+        relations = canonical(products, long, moved).basis[:, -long:][:, : self.rank]
+        on_relations = relations.T @ products[:-moved, -moved:] @ np.linalg.pinv(self.loadings)
+        return self.vectors @ relations[-long:] @ on_relations
+
+    @property
+    def _widths(self) -> tuple[int, int]:
+        return self.vectors.shape[1], self.loadings.shape[1]
 
 
 def _span(
