@@ -42,17 +42,17 @@ class LongRun:
 
         Seasonal dummies are centred, so that they add nothing to the constant over a cycle.
         """
-        e, seasons = len(data.exog_names), len(data.form.terms.seasons)
-        columns, dummies = np.eye(e + bool(self.intercept)), slice(e - seasons, e)
-        restricted, idle = np.zeros((2, len(columns)), bool)
+        names, terms = [*data.exog_names, *[None] * bool(self.intercept)], data.form.terms
+        dummies = [i for i, name in enumerate(names) if name in terms.names[terms.trend :]]
+        columns, (restricted, idle) = np.eye(len(names)), np.zeros((2, len(names)), bool)
         if self.intercept:
-            columns[-1, dummies] = -1 / (seasons + 1)
+            columns[-1, dummies] = -1 / (len(terms.seasons) + 1)
             restricted[-1] = self.intercept == RESTRICTED
-        elif seasons:  # Every season has a dummy, and their sum stands for the constant.
-            columns[dummies, dummies] -= 1 / seasons
-            idle[e - seasons] = True
+        elif dummies:  # Every season has a dummy, and their sum stands for the constant.
+            columns[np.ix_(dummies, dummies)] -= 1 / len(dummies)
+            idle[dummies[0]] = True
         if self.trend == RESTRICTED:
-            restricted[len(data.given_exog_names)] = True
+            restricted[names.index("trend")] = True
         return columns[:, ~(restricted | idle)], columns[:, restricted]
 
 
