@@ -1,13 +1,17 @@
 # The public names. Each is a promise: docs/api.md describes it, and later releases keep it.
 from ._api.backtest import backtest as backtest
 from ._api.backtest_results import Backtest as Backtest
+from ._api.cointegration import Cointegration as Cointegration
 from ._api.fit import fit as fit
 from ._api.forecast import Forecast as Forecast
 from ._api.order_selection import OrderSelection as OrderSelection
 from ._api.order_selection import select_order as select_order
+from ._api.rank_selection import RankSelection as RankSelection
+from ._api.rank_selection import select_cointegration as select_cointegration
 from ._api.responses import Responses as Responses
 from ._api.results import Results as Results
 from ._api.results import load as load
+from ._api.spillovers import Spillovers as Spillovers
 from ._api.structure import History as History
 from ._api.structure import Structure as Structure
 from ._data.reading import read as read

@@ -7,6 +7,8 @@ from jaxvarma._fitting.fitted import Fitted
 
 def apply_fit(fit: Fitted, data: Any, exog: Any) -> Fitted:
     """The work of `Results.apply`."""
+    from jaxvarma._fitting.fit_once import carry
+
     observations = fit.data.like(data, exog)
     (p, _), d = fit.order, len(fit.sigma)
     # The new residuals must show the shocks' law, as those of a fit do.
@@ -17,4 +19,4 @@ def apply_fit(fit: Fitted, data: Any, exog: Any) -> Fitted:
             f"The new data leave {count} residuals, but a {fit.name} in {d} series needs at least "
             f"{needed}. Give the earlier rows together with the new ones."
         )
-    return fit.carried_to(observations)
+    return carry(fit, observations)

@@ -1,15 +1,16 @@
 """Would a method have forecast these data well? From a table to a `Backtest`."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from jaxvarma._api.backtest_results import NAIVE, Backtest
-from jaxvarma._api.order_selection import select_order
+from jaxvarma._api.order_selection import select_order, without_errors
 from jaxvarma._base.arguments import check_alpha, check_choice, check_count, check_keys
 from jaxvarma._base.catalogue import ALL_METHODS, CRITERIA, OPTIONS
 from jaxvarma._base.limits import MAX_ROWS
 from jaxvarma._data.calendar import date_text
+from jaxvarma._data.cointegration import choose_long_run
 from jaxvarma._data.exclusion import choose_spans, rows_in
 from jaxvarma._data.observations import DATA_OPTIONS, Observations, observe
 from jaxvarma._data.transforms import Codes, Differences, Logs
@@ -17,10 +18,11 @@ from jaxvarma._inference.doubts import FitWarning
 from jaxvarma._inference.forecast import FEWEST_PATHS, check_steps
 
 if TYPE_CHECKING:
-    from jaxvarma._inference.replay import Entrant, Schedule
+    from jaxvarma._inference.replay import Entrant, Record, Schedule
 
 _MOST_FORECASTS = 20_000_000
 _FEWEST_TAIL_PATHS = 5
+_MOST_CELLS_NAMED = 10
 
 
 def backtest(
@@ -36,27 +38,28 @@ def backtest(
     log: Logs = False,
     diff: Differences = 0,
     codes: Codes = False,
-    trend: bool = False,
+    trend: bool | str = False,
     seasonal: bool | int = False,
     missing: str = "raise",
     exclude: Any = None,
-    intercept: bool = True,
+    intercept: bool | str = True,
     exog: Any = None,
     mask: Any = None,
+    cointegration: int | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> Backtest:
     """Forecast every row from `start` on, by each method, from the rows before it alone.
 
-    `log` to `mask` are as in `fit`. Regressors are taken as known in advance, and excluded dates
-    are not scored. A regressor that does not vary in a window is left out of that fit.
+    `log` to `cointegration` are as in `fit`. Regressors are taken as known in advance, and excluded
+    dates are not scored. A regressor that does not vary in a window is left out of that fit.
 
     Args:
         data: As in `fit`.
         order: (p, q), or p; or "aic", "bic" or "hqic", to select it once, in the first window.
         methods: Names that `fit` takes, or "vdw-paper" and the like; the first is the yardstick.
             Or a mapping from labels to a name, or to `{"method": name, **keywords}` with keywords
-            of `fit` that choose the estimator, `order` or `mask`.
+            of `fit` that choose the estimator, `order`, `mask` or `cointegration`.
         steps: Forecast 1 to this many periods ahead.
         start: The first date forecast, or without dates that row's label. By default the row
             after the first `window`, or the middle row.
@@ -67,7 +70,7 @@ def backtest(
         progress: Show a progress bar on standard error, once the wait is long.
 
     Warns:
-        FitWarning: If a fit or a forecast failed, or a fit did not converge.
+        FitWarning: If a fit or a forecast failed, a fit did not converge, or a value was corrected.
     """
     given = dict(locals())
     observations = observe(data, exog, **{name: given[name] for name in DATA_OPTIONS})
@@ -89,16 +92,31 @@ def backtest(
 
     seed = check_count(seed, "seed", 0, 2**63)
     schedule = Schedule(observations, first, int(steps), window, refit, seed, bool(progress))
-    model = {"order": order, "mask": mask}
+    model, terms = (
+        {"order": order, "mask": mask, "cointegration": cointegration},
+        (intercept, trend),
+    )
     entrants = [
-        _entrant(label, method, model, schedule, bool(intercept), progress)
+        _entrant(label, method, model, schedule, terms, progress)
         for label, method in by_label(methods).items()
     ]
     records = [record(schedule, entrant, alpha) for entrant in entrants]
     result = Backtest(schedule, entrants, records, float(alpha))
+    result.warnings += (*_corrections(entrants, records),)
     for message in result.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
     return result
+
+
+def _corrections(entrants: list["Entrant"], records: list["Record"]) -> Iterator[str]:
+    for entrant, found in zip(entrants, records, strict=True):
+        if cells := found.corrected:
+            rest = len(cells) - _MOST_CELLS_NAMED
+            yield (
+                f"At some origins {entrant.label} took for recording errors, and corrected, "
+                f"{', '.join(cells[:_MOST_CELLS_NAMED])}{f' and {rest} more' * (rest > 0)}. "
+                "Outcomes are scored as recorded. To fit them so too, give it outliers='keep'."
+            )
 
 
 def _first_origin(data: Observations, start: Any, window: int | None) -> int:
@@ -129,7 +147,7 @@ def _entrant(
     method: Any,
     model: dict[str, Any],
     schedule: "Schedule",
-    intercept: bool,
+    terms: tuple[bool | str, bool | str],
     progress: bool,
 ) -> "Entrant":
     """Check a method on the first window, so that bad input is refused before any fit."""
@@ -144,17 +162,22 @@ def _entrant(
     options = model | given
     check_keys(options, ["method", *model, *OPTIONS], f"method {label!r}")
     order, mask = options.pop("order"), options.pop("mask")
+    long_run = choose_long_run(options.pop("cointegration"), *terms, len(schedule.data.names))
+    intercept = bool(terms[0])
     request, known = Request(name, options), schedule.known(schedule.first, schedule.first)
     if isinstance(order, str):
         check_choice(order, "order", CRITERIA)
         data = schedule.estimable(known, (0, 0), intercept)
+        if request.treatment.outliers == "correct":
+            data = without_errors(data, intercept)[0]
         table = select_order(data, intercept=intercept, progress=progress).table
-        fits_ma = all(ALL_METHODS[step].fits_ma for step in request.steps)
-        eligible = (table["status"] == "ok") & (fits_ma | (table.index.get_level_values("q") == 0))
+        fits_ma = long_run is None and all(ALL_METHODS[step].fits_ma for step in request.steps)
+        p, q = (table.index.get_level_values(name) for name in "pq")
+        eligible = (table["status"] == "ok") & (fits_ma | (q == 0)) & (p >= (long_run is not None))
         order = tuple(map(int, table.loc[eligible, order].idxmin()))
     try:
         data = schedule.estimable(known, as_order(order), intercept)
-        problem = pose(data, order, intercept, mask)
+        problem = pose(data, order, intercept, mask, long_run)
     except ValueError as error:
         raise ValueError(
             f"In the first window, up to {date_text(known.index[-1])}: {error}"

@@ -30,7 +30,7 @@ class Cointegration:
 
     def __init__(self, fit: Fitted, long_run: LongRun) -> None:
         self._fit, self._long_run, self.rank = fit, long_run, long_run.rank
-        found, series = LongRunMatrix.of(fit, long_run), list(fit.data.names)
+        found, series = LongRunMatrix.of(fit.estimated, long_run), list(fit.data.names)
         rows, columns = [*series, *long_run.restricted_names], relation_names(self.rank)
         errors = found.standard_errors()
         self.vectors = pd.DataFrame(found.vectors, rows, columns)
@@ -67,7 +67,7 @@ class Cointegration:
         from jaxvarma._inference.cointegration.restrictions import restriction_test
 
         self._require_relations("test")
-        return restriction_test(self._fit, self._long_run, vectors, loadings)
+        return restriction_test(self._fit.estimated, self._long_run, vectors, loadings)
 
     def plot(self) -> "Figure":
         """Draw each relation over time, about its mean."""

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from jaxvarma._base.arguments import check_choice
-from jaxvarma._base.catalogue import CRITERIA
+from jaxvarma._base.catalogue import CRITERIA, OUTLIERS
 from jaxvarma._base.limits import MAX_PARAMETERS, check_parameters
 from jaxvarma._data.observations import DATA_OPTIONS, Observations, observe
 from jaxvarma._data.terms import frequency_of
@@ -16,7 +16,8 @@ from jaxvarma._data.transforms import Codes, Differences, Logs
 from jaxvarma._fitting.candidates import autoregressions, with_moving_averages
 from jaxvarma._fitting.fitted import model_name
 from jaxvarma._inference.doubts import FitWarning
-from jaxvarma._output.summary import aligned, wrapped
+from jaxvarma._inference.recording_errors import correction_warnings
+from jaxvarma._output.text import aligned, wrapped
 
 # A cycle and at least a lag more, so that a seasonal lag is not the cap; a quarter of weeks.
 _LAGS_BY_FREQUENCY = {
@@ -107,6 +108,7 @@ def select_order(
     exclude: Any = None,
     intercept: bool = True,
     exog: Any = None,
+    outliers: str = "keep",
     progress: bool = True,
 ) -> OrderSelection:
     """Fit every order up to `max_order` on the same rows: by least squares, or Gaussian QMLE.
@@ -128,10 +130,23 @@ def select_order(
     given = dict(locals())
     check_choice(criterion, "criterion", CRITERIA)
     observations = observe(data, exog, **{name: given[name] for name in DATA_OPTIONS})
+    check_choice(outliers, "outliers", OUTLIERS)
+    changes: list[str] = []
+    if outliers == "correct":
+        observations, changes = without_errors(observations, bool(intercept))
     selection = choose_order(observations, max_order, criterion, bool(intercept), progress)
-    for message in selection.warnings:
+    for message in (*changes, *selection.warnings):
         warnings.warn(message, FitWarning, stacklevel=2)
     return selection
+
+
+def without_errors(data: Observations, intercept: bool) -> tuple[Observations, list[str]]:
+    """The data as corrected before any order is known, and the warnings that say so."""
+    from jaxvarma._fitting.outliers import corrected
+    from jaxvarma._fitting.problem import pose
+
+    problem = corrected(pose(data, _supported(data, (_LARGEST_VARMA[0], 0), intercept), intercept))
+    return problem.data, correction_warnings(problem.data, problem.corrections)
 
 
 def choose_order(

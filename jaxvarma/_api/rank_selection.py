@@ -12,7 +12,8 @@ from jaxvarma._data.cointegration import LongRun, choose_long_run
 from jaxvarma._data.observations import DATA_OPTIONS, Observations, observe
 from jaxvarma._data.transforms import Codes, Differences, Logs
 from jaxvarma._inference.doubts import FitWarning
-from jaxvarma._output.summary import aligned, wrapped
+from jaxvarma._inference.recording_errors import correction_warnings
+from jaxvarma._output.text import aligned, wrapped
 
 if TYPE_CHECKING:
     from jaxvarma._estimation.ranks.scores import ScoreLike
@@ -70,6 +71,7 @@ def select_cointegration(
     intercept: bool | str = True,
     exog: Any = None,
     volatility: str | None = None,
+    outliers: str | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> RankSelection:
@@ -90,13 +92,12 @@ def select_cointegration(
         FitWarning: If a test should not be taken at face value. The text gives a remedy.
     """
     given = dict(locals())
-    options = {name: given[name] for name in DATA_OPTIONS} | {"trend": bool(trend)}
-    observations = observe(data, exog, **options)
+    observations = observe(data, exog, **{name: given[name] for name in DATA_OPTIONS})
     long_run = choose_long_run(0, intercept, trend, len(observations.names))
     assert long_run is not None
     from jaxvarma._fitting.request import Request
 
-    request = Request(method, {"volatility": volatility})
+    request = Request(method, {"volatility": volatility, "outliers": outliers})
     selection = choose_rank(observations, order, long_run, request, alpha, draws, seed, progress)
     for message in selection.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
@@ -122,8 +123,9 @@ def choose_rank(
     check_count(draws, f"draws for alpha={alpha:g}", fewest, _MOST_DRAWS)
     check_count(seed, "seed", 0, 2**63 - 1)
     with on_numpy():
-        problem = pose(data, order, bool(long_run.intercept))
+        problem = request.prepare(pose(data, order, bool(long_run.intercept)))
         tests, doubts = trace_tests(problem, long_run, request, draws, seed, progress)
+    doubts += (*correction_warnings(problem.data, problem.corrections),)
     count = int(problem.live.sum())
     table = pd.DataFrame(tests, index=pd.RangeIndex(len(tests), name="rank"))
     description = f"Method {request.name}, {long_run.case}, {count:,} residuals, {draws:,} draws."

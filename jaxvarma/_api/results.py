@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from jaxvarma._api.apply import apply_fit
+from jaxvarma._api.cointegration import Cointegration
 from jaxvarma._api.forecast import Forecast, make_forecast
 from jaxvarma._api.responses import Responses, label_responses
+from jaxvarma._api.spillovers import Spillovers, make_spillovers
 from jaxvarma._base.writing import PathLike, write_file
-from jaxvarma._data.reading.sentinels import suspected_codes
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference import doubts
 from jaxvarma._inference.delta_method import delta_bands
 from jaxvarma._inference.efficiency import efficiency
 from jaxvarma._inference.hypotheses import HypothesisTest, Selection
+from jaxvarma._inference.recording_errors import correction_table
 from jaxvarma._inference.responses import Measure
 from jaxvarma._inference.volatility import constant_volatility
 from jaxvarma._output.plotting import residual_plots
+from jaxvarma._output.plotting.outlier_plot import corrected_series
 from jaxvarma._output.plotting.volatility_plot import volatility_bands
 from jaxvarma._output.saved.document import fit_text, parse_fit
 from jaxvarma._output.summary import coefficient_table, shown_regressors, summarise, z_tests
@@ -62,15 +65,13 @@ class Results:
     __module__ = "jaxvarma"
 
     def __init__(self, fitted: Fitted) -> None:
-        fitted = fitted.settled()
         self._fit, procedure = fitted, fitted.procedure
         self.names, self.order, self.nobs = fitted.data.names, fitted.order, fitted.count
         self.method, self.solver = procedure.method, procedure.solver
         self.converged = procedure.status == "ok"
         self.warnings = doubts.find_warnings(fitted.estimated)
         if fitted.source is not None:
-            codes = suspected_codes(fitted.data.levels, self.names)
-            self.warnings = tuple(dict.fromkeys([*self.warnings, *codes]))
+            self.warnings = tuple(dict.fromkeys([*self.warnings, *doubts.data_warnings(fitted)]))
         self.ar, self.ma, self.sigma = fitted.ar, fitted.ma, fitted.sigma
         self.intercept, self.exog_coef = fitted.intercept, fitted.exog_coef
         errors = fitted.standard_errors[: fitted.k].reshape(fitted.mask.shape).mT
@@ -98,7 +99,10 @@ class Results:
 
     @property
     def mean(self) -> np.ndarray:
-        """The process's mean, shape (d,), with any exogenous regressors at their own."""
+        """The process's mean, shape (d,), with any exogenous regressors at their own.
+
+        NaN if unit roots were imposed.
+        """
         return self._fit.mean
 
     @property
@@ -128,6 +132,17 @@ class Results:
         if fit.volatility is None:
             return self._by_date(fit.scales * np.sqrt(np.diag(self.sigma)))
         return self._by_date(fit.volatility.deviations(fit.residuals, fit.rows))
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """A row for each corrected cell, by date: series, recorded, corrected and probability."""
+        return correction_table(self._fit.data, self._fit.corrections)
+
+    @functools.cached_property
+    def cointegration(self) -> Cointegration | None:
+        """The long-run relations, if the fit was given their number."""
+        long_run = self._fit.long_run
+        return None if long_run is None else Cointegration(self._fit, long_run)
 
     @functools.cached_property
     def efficiency(self) -> float:
@@ -160,6 +175,7 @@ class Results:
         alpha: float = 0.05,
         gaussian: bool = False,
         levels: bool = False,
+        generalized: bool = False,
     ) -> Responses:
         """Impulse responses: `values[h, i, j]` is that of series i, h = 0 … steps after shock j.
 
@@ -171,9 +187,14 @@ class Results:
             gaussian: Take the error of `sigma` from the Gaussian formula, as statsmodels does,
                 and not from the residuals' own law.
             levels: Undo each series' differences, leaving its level or its logarithm.
+            generalized: Shock each series by one standard deviation, with the others' innovations
+                at their regression on it, as Pesaran and Shin do. No order of series is assumed.
         """
+        if orthogonal and generalized:
+            raise ValueError("Shocks are either orthogonal or generalized: choose one.")
+        shocks = "orthogonal" if orthogonal else "generalized" if generalized else ""
         measure = Measure.choose(cumulative=cumulative, levels=levels)
-        return self._responses(measure, bool(orthogonal), steps, alpha, gaussian, levels)
+        return self._responses(measure, shocks, steps, alpha, gaussian, levels)
 
     def fevd(
         self, steps: int = 10, *, alpha: float = 0.05, gaussian: bool = False, levels: bool = False
@@ -182,7 +203,16 @@ class Results:
 
         The arguments are those of `irf`.
         """
-        return self._responses(Measure.SHARE, True, steps, alpha, gaussian, levels)
+        return self._responses(Measure.SHARE, "orthogonal", steps, alpha, gaussian, levels)
+
+    def spillovers(self, steps: int = 10, *, levels: bool = False) -> Spillovers:
+        """Diebold and Yilmaz's table: generalized shocks' shares in each series' forecast errors.
+
+        Args:
+            steps: The errors are those of horizons 0 … steps - 1.
+            levels: As in `irf`.
+        """
+        return make_spillovers(self._fit, steps, bool(levels))
 
     def apply(self, data: Any, exog: Any = None) -> "Results":
         """The same estimates on other rows, with residuals and volatility brought up to date.
@@ -265,7 +295,9 @@ class Results:
             causing: The same; by default every other series.
             kind: "wald" for the χ² form, "f" for statsmodels' F form, or "adjusted", which is
                 "wald" corrected for many restrictions. The default is "wald" for the QMLE with
-                its textbook errors, and otherwise "adjusted".
+                its textbook errors, and otherwise "adjusted". "augmented" is Toda and Yamamoto's
+                test for a VAR in levels, which refits with one more lag; it is the default, and
+                the only kind, for a cointegrating rank strictly between 0 and d.
         """
         from jaxvarma._inference.causality import causality
 
@@ -274,6 +306,12 @@ class Results:
     def plot_volatility(self) -> "Figure":
         """Draw the residuals inside two conditional standard deviations."""
         return volatility_bands(self.resid, self.volatility)
+
+    def plot_outliers(self) -> "Figure":
+        """Draw the series in their own levels, with each corrected value and its record."""
+        if self._fit.corrections is None:
+            raise ValueError("This fit sought no recording errors. Fit with outliers='correct'.")
+        return corrected_series(self._fit.data, self._fit.corrections)
 
     def plot_correlations(self, lags: int | None = None, *, alpha: float = 0.05) -> "Figure":
         """Draw the residuals' rank cross-correlations, with the band of white noise."""
@@ -290,14 +328,14 @@ class Results:
     def _responses(
         self,
         measure: Measure,
-        orthogonal: bool,
+        shocks: str,
         steps: int,
         alpha: float,
         gaussian: bool,
         levels: bool,
     ) -> Responses:
-        bands = delta_bands(self._fit, orthogonal, measure, steps, alpha, gaussian, levels)
-        return label_responses(self._fit, measure, "orthogonal" * orthogonal, bands, alpha, levels)
+        bands = delta_bands(self._fit, shocks, measure, steps, alpha, gaussian, levels)
+        return label_responses(self._fit, measure, shocks, bands, alpha, levels)
 
     def _by_date(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values[self._fit.live], index=self._fit.index, columns=self.names)

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.generalized import spillover_shares
 from jaxvarma._output.plotting.spillover_plot import spillover_map
-from jaxvarma._output.summary import aligned
+from jaxvarma._output.text import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +64,8 @@ class Spillovers:
         return f"Spillovers in {self.steps}-step forecast errors: {self.total:.2f}% in total"
 
 
-def make_spillovers(fit: Fitted, steps: int) -> Spillovers:
+def make_spillovers(fit: Fitted, steps: int, levels: bool) -> Spillovers:
     """The work of `Results.spillovers`."""
     series, shocks = (pd.Index(fit.data.names, name=name) for name in ("series", "shock"))
-    return Spillovers(pd.DataFrame(100 * spillover_shares(fit, steps), series, shocks), int(steps))
+    shares = 100 * spillover_shares(fit, steps, levels)
+    return Spillovers(pd.DataFrame(shares, series, shocks), int(steps))

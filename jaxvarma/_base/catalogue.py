@@ -38,7 +38,7 @@ class Method(NamedTuple):
 
 
 # The options that go into a `Treatment`.
-SHARED_OPTIONS = ("volatility", "cov", "shrink")
+SHARED_OPTIONS = ("volatility", "cov", "shrink", "outliers")
 # Where a rank method's defaults differ from the core's. Its plain errors are wrong if volatility
 # changes, so `fit` tests for that. Studies were released with the core's defaults, and keep them.
 FIT_DEFAULTS = {"solver": "auto", "cov": "auto"}
@@ -62,13 +62,13 @@ METHODS = {
     "t": Method(
         "Student t quasi-maximum likelihood",
         "t_qmle",
-        ("df", "cov", "shrink"),
+        ("df", "cov", "shrink", "outliers"),
         robust_location=True,
     ),
     "rmlts": Method(
         "reweighted multivariate least trimmed squares",
         "rmlts",
-        ("cov",),
+        ("cov", "outliers"),
         fits_ma=False,
         robust_location=True,
         robust_sigma=True,
@@ -82,6 +82,7 @@ PAPER_METHODS = {f"{score}-paper": score for score in FIXED_SCORES}
 CRITERIA = ("aic", "bic", "hqic")
 VOLATILITIES = ("constant", "garch", "auto")
 COVARIANCES = ("iid", "robust", "auto")
+OUTLIERS = ("keep", "correct")
 
 
 class Option(NamedTuple):
@@ -125,5 +126,11 @@ OPTIONS = {
         "every method but rmlts",
         "toward a Minnesota prior, at a tightness or as the data advise",
         kind=float,
+    ),
+    "outliers": Option(
+        None,
+        "every method",
+        "what to do with recording errors (default: correct for auto, else keep)",
+        OUTLIERS,
     ),
 }

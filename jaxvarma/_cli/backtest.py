@@ -8,11 +8,11 @@ import pandas as pd
 from jaxvarma._api.backtest import backtest
 from jaxvarma._api.backtest_results import Backtest
 from jaxvarma._base.canvas import percent
-from jaxvarma._cli.data import read_data
+from jaxvarma._cli.data import read_data, terms
 from jaxvarma._cli.report import NamedReport
 from jaxvarma._data.calendar import date_text
 from jaxvarma._inference.doubts import FitWarning
-from jaxvarma._output.summary import aligned
+from jaxvarma._output.text import aligned
 
 
 class _Report(NamedReport):
@@ -43,8 +43,8 @@ def run_backtest(arguments: argparse.Namespace) -> None:
     """Backtest the methods on the files."""
     tables = ["summary", "forecasts", "failures", *["joint"] * arguments.joint]
     report, data = _Report(arguments, tables, ["backtest"]), read_data(arguments)
-    keywords = ("steps", "start", "window", "refit", "alpha", "intercept")
-    options = {name: getattr(arguments, name) for name in keywords}
+    keywords = ("steps", "start", "window", "refit", "alpha", "cointegration")
+    options = {name: getattr(arguments, name) for name in keywords} | terms(arguments)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         result = backtest(data, arguments.order, arguments.methods, **options)
     report.backtest(result)

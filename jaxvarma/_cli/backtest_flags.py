@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P,Q",
         help="AR and MA lags, or aic, bic or hqic to select in the first window (default: bic)",
     )
+    add("--cointegration", type=values.rank, metavar="RANK", help="of VARs in levels")
     add(
         "--methods",
         type=_methods,
@@ -78,8 +79,10 @@ def _option(text: str) -> tuple[str, Any]:
     key, _, value = text.partition("=")
     if key == "order":
         return key, _order(value)
+    if key == "cointegration":
+        return key, values.rank(value)
     if key not in OPTIONS:
-        choices = ", ".join(["order", *OPTIONS])
+        choices = ", ".join(["order", "cointegration", *OPTIONS])
         raise argparse.ArgumentTypeError(f"{key!r} is not an option of a method. Use: {choices}.")
     if OPTIONS[key].default is False:
         return key, values.number_or_true(value or values.BARE)

@@ -39,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-intercept", dest="intercept", action="store_false", help="fit no constant")
     add("--trend", action="store_true", help="fit a linear trend")
     add(
+        "--restricted",
+        choices=("constant", "trend"),
+        help="with --cointegration: that term lies within the relations",
+    )
+    add(
         "--seasonal",
         nargs="?",
         type=values.count_or_true,
@@ -93,10 +98,20 @@ def read_data(arguments: argparse.Namespace) -> "Observations":
     print(*frame.attrs["notes"], sep="\n", file=sys.stderr)
     series = [name for name in frame.columns if name not in exog]
     form = {name: getattr(arguments, name) for name in DATA_OPTIONS}
+    form |= terms(arguments)
     form |= {flag: _times_named(form[flag], series) for flag in ("log", "diff")}
     if max(form["diff"].values(), default=0) > 2:
         raise ValueError("--diff may be given at most twice for a series.")
     return observe(frame, exog or None, **form, tidy=True)
+
+
+def terms(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords `intercept` and `trend`."""
+    if arguments.restricted and not arguments.intercept:
+        raise ValueError("--restricted needs the constant: leave out --no-intercept.")
+    keyword = {"constant": "intercept", "trend": "trend"}.get(arguments.restricted)
+    given = {"intercept": arguments.intercept, "trend": arguments.trend}
+    return given | ({keyword: "restricted"} if keyword else {})
 
 
 def read_beside(arguments: argparse.Namespace, path: str, columns: Any) -> "pd.DataFrame":

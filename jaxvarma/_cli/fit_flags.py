@@ -28,6 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--criterion", choices=CRITERIA, help="that selects the order (default: bic)")
     add(
+        "--cointegration",
+        nargs="?",
+        type=values.rank_or_true,
+        const=True,
+        metavar="RANK",
+        help="fit a VAR in levels with this many relations, or as many as tests find",
+    )
+    add(
         "--zero",
         action="append",
         nargs=2,
@@ -41,17 +49,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("analysis").add_argument
     add("--tests", action="store_true", help="test white noise, residuals, order and causality")
+    add("--augmented", action="store_true", help="causality by Toda and Yamamoto, for levels")
     add("--lags", type=values.count, metavar="N", help="in those tests and the plot")
     add("--irf", type=values.count, metavar="STEPS", help="impulse responses")
     add("--orthogonal", action="store_true", help="to Cholesky shocks")
+    add("--generalized", action="store_true", help="to Pesaran and Shin's shocks")
     add("--cumulative", action="store_true", help="summed over horizons")
-    add("--levels", action="store_true", help="--irf and --fevd of each series before differences")
+    add("--levels", action="store_true", help="responses and shares before any differences")
     add(
         "--fevd",
         type=values.count,
         metavar="STEPS",
         help="the forecast error variance decomposition",
     )
+    add("--spillovers", type=values.count, metavar="STEPS", help="Diebold and Yilmaz's table")
     add("--forecast", type=values.count, metavar="STEPS", help="forecasts, in the original levels")
     add("--future", metavar="FILE", help="the exogenous regressors in the periods forecast")
     forecast_flags.add_scenario(add)
@@ -87,7 +98,9 @@ def run(arguments: argparse.Namespace) -> int:
     for flag, needed in [
         ("plots", "out"),
         ("orthogonal", "irf"),
+        ("generalized", "irf"),
         ("cumulative", "irf"),
+        ("augmented", "tests"),
         ("zero", "order"),
         ("future", "forecast"),
         ("future", "exog"),
@@ -102,7 +115,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--max-order and --criterion select an order: leave them or --order out.")
     if arguments.exog and arguments.forecast and not arguments.future:
         raise ValueError("--forecast with --exog needs the regressors' next values: add --future.")
-    if arguments.levels and (arguments.cumulative or not (arguments.irf or arguments.fevd)):
+    if arguments.generalized and (arguments.orthogonal or arguments.identify):
+        raise ValueError("--generalized replaces --orthogonal and --identify: choose one.")
+    dynamics = arguments.irf or arguments.fevd or arguments.spillovers
+    if arguments.levels and (arguments.cumulative or not dynamics):
         hint = " For the history, use --history-levels." * arguments.history
         raise ValueError(f"--levels needs --irf or --fevd, and replaces --cumulative.{hint}")
     shock_flags.check(arguments)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxvarma._api.results import load
 from jaxvarma._cli.data import READING_OPTIONS, read_future, read_quietly
-from jaxvarma._cli.report import NamedReport
+from jaxvarma._cli.report import NamedReport, outlier_table
 from jaxvarma._cli.scenario import read_given
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.observations import Observations
@@ -29,7 +29,8 @@ def run_forecast(arguments: argparse.Namespace) -> None:
     region = forecast.plot_region(steps, arguments.region) if arguments.region else None
     if arguments.save:
         report.save(results)
-    report.fields(names=results.names, warnings=results.warnings)
+    outliers = outlier_table(results).to_dict("records")
+    report.fields(names=results.names, warnings=results.warnings, outliers=outliers)
     report.dynamics("forecast", forecast)
     if region is not None:
         report.figure("region", region)

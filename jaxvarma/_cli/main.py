@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from jaxvarma import __version__
 from jaxvarma._cli import backtest_flags, doctor, fit_flags, forecast_flags, study, values
 
-_MAY_STAND_ALONE = ("--log", "--diff", "--seasonal", "--shrink")
+_MAY_STAND_ALONE = ("--cointegration", "--log", "--diff", "--seasonal", "--shrink")
 _FILE_ENDING = re.compile(r"\.(csv|tsv|txt|dat|prn|xls[xm]?|gz|zip|parquet|dta)$", re.IGNORECASE)
 _FAILED = 1
 _BAD_INPUT = 2

@@ -24,7 +24,8 @@ from jaxvarma._cli import shock_flags
 from jaxvarma._data.calendar import date_text
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._output.choices import describe_choices
-from jaxvarma._output.summary import aligned, coefficient_table, number, summarise, wrapped
+from jaxvarma._output.summary import coefficient_table, summarise
+from jaxvarma._output.text import aligned, number, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,11 +85,16 @@ class Report:
             "shrinkage": None if fitted.details is None else fitted.details.tightness,
             "choices": describe_choices(fitted),
             "ties": fitted.tied,
+            "outliers": (outliers := outlier_table(results)).to_dict("records"),
         }
         self._document = fields | self._document
         self._print(summarise(fitted, results.efficiency, (), alpha))
         table = coefficient_table(fitted, alpha).drop(columns="position")
         self._table("coefficients", table.reset_index())
+        if len(outliers):
+            self._table("outliers", outliers)
+            if self._arguments.plots:
+                self.figure("outliers", results.plot_outliers())
         if fitted.volatility is not None:
             deviations = results.volatility
             label = deviations.index.name or "row"
@@ -152,19 +158,30 @@ class Report:
     def _targets(self) -> list[Path]:
         """Every file to be written; the saved fit comes last."""
         arguments, names = self._arguments, list[str]()
-        asked = [name for name in ("irf", "fevd", "forecast") if getattr(arguments, name)]
+        asked = [
+            name for name in ("irf", "fevd", "forecast", "spillovers") if getattr(arguments, name)
+        ]
         default = "auto" if METHODS[arguments.method].cautious else "constant"
         asked += ["volatility"] * ((arguments.volatility or default) != "constant")
+        asked += ["outliers"] * corrects_errors(arguments)
+        in_levels = arguments.cointegration is not None
         names += shock_flags.file_names(arguments)
         if arguments.out:
             tables = ["selection"] * (not arguments.order) + ["tests"] * arguments.tests
+            tables += ["ranks"] * (arguments.cointegration is True) + [
+                "vectors",
+                "loadings",
+            ] * in_levels
             names += [f"{name}.csv" for name in ["coefficients", *tables, *asked]]
         if arguments.plots:
-            names += [f"{name}.png" for name in ["correlations", "contours", *asked]]
+            names += [
+                f"{name}.png"
+                for name in ["correlations", "contours", *["relations"] * in_levels, *asked]
+            ]
         return [arguments.out / name for name in names] + [arguments.save] * bool(arguments.save)
 
     def _print(self, text: str) -> None:
-        if not self._arguments.json:
+        if text and not self._arguments.json:
             print(self._gap + text, flush=True)
             self._gap = "\n"
 
@@ -193,6 +210,19 @@ class NamedReport(Report):
     def _targets(self) -> list[Path]:
         saved = [self._arguments.save] if self._arguments.save else []
         return [self._arguments.out / name for name in self._files] + saved
+
+
+def corrects_errors(arguments: argparse.Namespace) -> bool:
+    """Whether the flags of `jaxvarma fit` lead to a search for recording errors."""
+    if arguments.outliers is None:
+        return METHODS[arguments.method].cautious
+    return bool(arguments.outliers == "correct")
+
+
+def outlier_table(results: Results) -> pd.DataFrame:
+    """`results.outliers`, with each row's label as text in the column "date"."""
+    table = results.outliers
+    return table.set_axis(list(map(date_text, table.index))).reset_index(names="date")
 
 
 def listing(heading: str, table: pd.DataFrame) -> str:

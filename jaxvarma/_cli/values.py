@@ -48,6 +48,18 @@ def count_or_true(text: str) -> int:
     return text == BARE or count(text)
 
 
+def rank(text: str) -> int:
+    """A count from 0 up."""
+    if not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up.")
+    return int(text)
+
+
+def rank_or_true(text: str) -> int:
+    """A rank, or True for a flag given alone."""
+    return text == BARE or rank(text)
+
+
 def number_or_true(text: str) -> float:
     """A number, or True for a flag given alone."""
     try:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxvarma._base.arguments import check_count
-from jaxvarma._data.observations import Observations
+from jaxvarma._data.observations import RESTRICTED, Observations
 
-RESTRICTED = "restricted"
 # By the keywords `intercept` and `trend`.
 CASES = {
     (False, False): "no constant",
@@ -36,6 +35,12 @@ class LongRun:
     def restricted_names(self) -> tuple[str, ...]:
         """The terms in the relations."""
         return ("const",) * (self.intercept == RESTRICTED) + ("trend",) * (self.trend == RESTRICTED)
+
+    def count_parameters(self, data: Observations, lags: int) -> int:
+        """The free coefficients of the short run, and those of α β'."""
+        d, (free, restricted) = len(data.names), self.place_terms(data)
+        short = d * (d * (lags - 1) + free.shape[1])
+        return short + self.rank * (2 * d + restricted.shape[1] - self.rank)
 
     def place_terms(self, data: Observations) -> tuple[np.ndarray, np.ndarray]:
         """Matrices that combine [u, 1] into the free terms, and into the restricted ones.

@@ -22,6 +22,8 @@ from jaxvarma._data.transforms import Transforms, choose_transforms
 # The keywords of `fit` that `observe` takes, after `data` and `exog`.
 DATA_OPTIONS = ("log", "diff", "codes", "trend", "seasonal", "missing", "exclude", "intercept")
 MISSING = ("raise", "drop")
+# A constant or a trend that lies within the cointegrating relations.
+RESTRICTED = "restricted"
 _MOST_RUNS_NAMED = 4
 
 
@@ -234,11 +236,11 @@ def observe(
     log: Any = False,
     diff: Any = 0,
     codes: Any = False,
-    trend: bool = False,
+    trend: bool | str = False,
     seasonal: bool | int = False,
     missing: str = "raise",
     exclude: Any = None,
-    intercept: bool = True,
+    intercept: bool | str = True,
     tidy: bool = False,
 ) -> Observations:
     """Check a table and the keywords of `fit`. A `tidy` frame has only series, oldest row first.
@@ -252,7 +254,7 @@ def observe(
     later = trimmed_rows(data, frame)
     form = Form(
         choose_transforms(tuple(frame.columns), log, diff, codes, frame.attrs.get("codes")),
-        choose_terms(frame.index, trend, seasonal, bool(intercept)),
+        choose_terms(frame.index, trend == RESTRICTED or trend, seasonal, bool(intercept)),
         choose_spans(exclude, frame.index if later is None else frame.index.append(later.index)),
         missing,
     )

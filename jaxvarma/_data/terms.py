@@ -76,8 +76,8 @@ def choose_terms(index: pd.Index, trend: Any, seasonal: Any, intercept: bool) ->
     """From the keywords of `fit`. An intercept stands for the first season."""
     if not isinstance(trend, bool | np.bool_):
         raise TypeError(
-            f"trend must be True or False, not {trend!r}. True adds a linear trend, and "
-            "intercept=False leaves out the constant."
+            f"trend must be True, False or 'restricted', not {trend!r}. True adds a linear trend, "
+            "and intercept=False leaves out the constant."
         )
     flag = seasonal is None or isinstance(seasonal, bool | np.bool_)
     if flag and not seasonal:

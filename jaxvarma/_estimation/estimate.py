@@ -49,6 +49,8 @@ class Estimate:
         iterations: The number of steps tried.
         volatility: The conditional standard deviation of each residual; None with
             volatility="constant".
+        corrections: Shape (n, d): what was taken off each value as a recording error, so that
+            the fit is that of `x - corrections`; None with outliers="keep".
     """
 
     model: Varma
@@ -61,6 +63,7 @@ class Estimate:
     iterations: jax.Array
     volatility: jax.Array | None = None
     _details: Details | None = dataclasses.field(default=None, repr=False)
+    corrections: jax.Array | None = None
 
     @property
     def cov(self) -> jax.Array:

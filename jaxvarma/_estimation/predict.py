@@ -18,7 +18,8 @@ def predict(
 
     Args:
         estimate: From any estimator, or a `Varma`, which has no intercept.
-        x: The series so far, shape (n, d). Its first p rows are the presample.
+        x: The series so far, shape (n, d). Its first p rows are the presample. To start from
+            corrected values, take `estimate.corrections` off the rows that were fitted.
         steps: The number of rows ahead. Static.
         exog: The regressors of the fit, if it had any, for all n + steps rows.
     """

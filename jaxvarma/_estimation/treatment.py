@@ -1,4 +1,4 @@
-"""The options that estimators share: volatility, the covariance, and shrinkage."""
+"""The options that estimators share: volatility, the covariance, shrinkage and outliers."""
 
 import dataclasses
 import math
@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxvarma._base.arguments import check_choice
-from jaxvarma._base.catalogue import COVARIANCES, VOLATILITIES
+from jaxvarma._base.catalogue import COVARIANCES, OUTLIERS, VOLATILITIES
 
 # A coefficient of a stable model in standardised series seldom exceeds 1, so this rules out little.
 _WEAK_TIGHTNESS = 1.0
@@ -29,6 +29,7 @@ class Treatment:
     cov: str = dataclasses.field(default="iid", metadata={"static": True})
     tightness: Any = None
     walled: bool = dataclasses.field(default=False, metadata={"static": True})
+    outliers: str = dataclasses.field(default="keep", metadata={"static": True})
 
     def prior_for(self, order: tuple[int, int]) -> Any:
         """The tightness of the prior inside the search for this order, or None without one."""
@@ -38,13 +39,14 @@ class Treatment:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it changes nothing."""
+        """Whether it changes nothing in the estimator, whatever it does to the data."""
         return (self.volatility, self.cov) == ("constant", "iid") and self.tightness is None
 
     def options(self) -> dict[str, Any]:
         """The keywords from which `treat` makes it."""
         shrink = self.tightness is not None and (float(self.tightness) or True)
-        return {"volatility": self.volatility, "cov": self.cov, "shrink": shrink}
+        named = {key: getattr(self, key) for key in ("volatility", "cov", "outliers")}
+        return named | {"shrink": shrink}
 
 
 PLAIN = Treatment()
@@ -54,29 +56,36 @@ def treat(
     volatility: str | None = None,
     cov: str | None = None,
     shrink: Shrink = False,
+    outliers: str | None = None,
     *,
     cautious: bool = False,
 ) -> Treatment:
     """Check the options. The defaults change nothing, unless the score is the `cautious` "auto"."""
     volatility = ("auto" if cautious else "constant") if volatility is None else volatility
     cov = ("robust" if cautious else "iid") if cov is None else cov
+    outliers = ("correct" if cautious else "keep") if outliers is None else outliers
     check_choice(volatility, "volatility", VOLATILITIES)
     check_choice(cov, "cov", COVARIANCES)
+    check_choice(outliers, "outliers", OUTLIERS)
+    return Treatment(volatility, cov, _tightness(shrink), cautious, outliers)
+
+
+def _tightness(shrink: Shrink) -> Any:
     if isinstance(shrink, bool | np.bool_):
-        return Treatment(volatility, cov, np.float32(0) if shrink else None, cautious)
+        return np.float32(0) if shrink else None
     if isinstance(shrink, jax.Array) and shrink.shape == ():
-        return Treatment(volatility, cov, shrink, cautious)
+        return shrink
     if not (isinstance(shrink, numbers.Real) and 0 < shrink < math.inf):
         raise ValueError(
             f"shrink must be True, False, or a positive tightness such as 0.2, not {shrink!r}."
         )
-    return Treatment(volatility, cov, np.asarray(shrink, float), cautious)
+    return np.asarray(shrink, float)
 
 
 def check_published(treatment: Treatment) -> None:
     """Refuse what the paper's recipe does not have."""
-    if not treatment.is_plain:
+    if not treatment.is_plain or treatment.outliers != "keep":
         raise ValueError(
-            "The paper's recipe is kept as published: it takes no volatility, cov or shrink. Use "
-            "the default recipe."
+            "The paper's recipe is kept as published: it takes no volatility, cov or shrink, and "
+            "corrects no outliers. Use the default recipe."
         )

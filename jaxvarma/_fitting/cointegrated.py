@@ -1,8 +1,13 @@
-"""Which models and methods can have a cointegrating rank imposed."""
+"""Impose a cointegrating rank on a method, if the model and the method allow it."""
 
 from typing import TYPE_CHECKING
 
 from jaxvarma._base.catalogue import ALL_METHODS
+from jaxvarma._data.cointegration import LongRun
+from jaxvarma._data.observations import Observations
+from jaxvarma._estimation.cointegration.cointegrated import Cointegrated
+from jaxvarma._estimation.cointegration.correction import Placement
+from jaxvarma._fitting.dispatch import COINTEGRATED, Specification
 
 if TYPE_CHECKING:
     from jaxvarma._fitting.problem import Problem
@@ -28,3 +33,9 @@ def check_cointegrated(problem: "Problem", request: "Request") -> None:
     for fault, found in faults.items():
         if found:
             raise ValueError(f"A model of cointegration {fault}.")
+
+
+def impose_rank(step: Specification, long_run: LongRun, data: Observations) -> Specification:
+    """The step's scores and options, for the error-correction model."""
+    settings = Cointegrated(long_run.rank, Placement(*long_run.place_terms(data)), step.settings)
+    return Specification(COINTEGRATED, settings, step.treatment)

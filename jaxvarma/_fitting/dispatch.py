@@ -8,6 +8,7 @@ import jax
 
 from jaxvarma._base.catalogue import SHARED_OPTIONS
 from jaxvarma._engine import Array, namespace
+from jaxvarma._estimation.cointegration.cointegrated import fit_cointegrated
 from jaxvarma._estimation.design import Sample
 from jaxvarma._estimation.estimate import Estimate, is_fatal
 from jaxvarma._estimation.likelihood.qmle import fit_qmle, qmle
@@ -42,6 +43,8 @@ ESTIMATORS = {
     "rmlts": Estimator(rmlts, set_up_rmlts, fit_rmlts),
     "r_estimate": Estimator(r_estimate, set_up_ranks, fit_ranks),
 }
+# It has no public function: `fit` makes its settings from those of another estimator.
+COINTEGRATED = "cointegrated"
 SOLVERS: dict[str, Callable[..., Solver]] = {
     "exact": Exact,
     "annealed": Annealed,
@@ -69,7 +72,8 @@ def specify(estimator: str, sample: Sample, **keywords: Any) -> Specification:
 
 def run(specification: Specification, sample: Sample, start: Any = None) -> Estimate:
     """Fit. A rank method refines `start`, or else the QMLE."""
-    solve = ESTIMATORS[specification.estimator].solve
+    name = specification.estimator
+    solve = fit_cointegrated if name == COINTEGRATED else ESTIMATORS[name].solve
     return solve(sample, start, specification.settings, specification.treatment)
 
 

@@ -1,13 +1,16 @@
 """One fit, on NumPy. A failure raises."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxvarma._data.observations import Observations
 from jaxvarma._estimation.estimate import Estimate, Status
 from jaxvarma._fitting.dispatch import run
 from jaxvarma._fitting.fitted import Fitted, model_name
+from jaxvarma._fitting.outliers import corrected
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._fitting.request import Request
 from jaxvarma._fitting.runtime.blas import on_numpy
@@ -36,6 +39,7 @@ def estimate(problem: Problem, request: Request, show_progress: bool) -> Fitted:
     """Run the estimator, and raise if it leaves nothing worth reporting."""
     found: Any = None
     with on_numpy(), Progress(f"Fitting a {model_name(problem.order)}", show_progress):
+        problem = request.prepare(problem)
         sample, steps = request.plan(problem)
         for step in steps:
             found = run(step, sample, found)
@@ -48,7 +52,7 @@ def estimate(problem: Problem, request: Request, show_progress: bool) -> Fitted:
 def as_fitted(problem: Problem, request: Request, found: Estimate) -> Fitted:
     """The record of an estimate on the problem's sample, padded or not."""
     d, status = len(found.sigma), Status(int(found.status))
-    return Fitted(
+    fit = Fitted(
         problem.data,
         request.procedure(problem, status, int(found.iterations)),
         has_intercept=problem.intercept,
@@ -62,4 +66,17 @@ def as_fitted(problem: Problem, request: Request, found: Estimate) -> Fitted:
         residuals=np.array(found.residuals)[: problem.rows],
         details=jax.tree.map(np.asarray, found._details),
         request=request,
+        long_run=problem.long_run,
+        corrections=problem.corrections,
     )
+    # A VARMA's search filtered its gaps with the gains of its start.
+    return fit.filtered() if len(fit.ma) and not fit.data.complete.all() else fit
+
+
+def carry(fit: Fitted, data: Observations) -> Fitted:
+    """The same estimates on other rows, which are searched for errors if the fit's own were."""
+    problem = dataclasses.replace(Problem.of(fit), data=data, corrections=None)
+    if fit.corrections is not None:
+        problem = corrected(problem)
+    moved: dict[str, Any] = {"data": problem.data, "corrections": problem.corrections}
+    return dataclasses.replace(fit, **moved, source=fit.estimated).filtered()

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxvarma._base.catalogue import ALL_METHODS, Method
+from jaxvarma._data.cointegration import LongRun
+from jaxvarma._data.corrections import Corrections
 from jaxvarma._data.observations import Observations
 from jaxvarma._engine.lags import companion
 from jaxvarma._estimation.details import Details
@@ -50,7 +52,9 @@ class Fitted:
         cov: Of β = vec [A_1 … A_p, B_1 … B_q, D, c]; c only if `has_intercept`.
         details: None for a plain fit.
         request: The `Request` that made it; None after loading.
-        source: After `carried_to`, the fit on the rows that the estimates came from.
+        source: On other rows, the fit on those that the estimates came from.
+        long_run: The cointegration that was imposed, if any.
+        corrections: Where `data` differ from the user's; None if no errors were sought.
     """
 
     data: Observations
@@ -67,6 +71,8 @@ class Fitted:
     details: Details | None = None
     request: Any = None
     source: "Fitted | None" = None
+    long_run: LongRun | None = None
+    corrections: Corrections | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -195,7 +201,20 @@ class Fitted:
     @property
     def parameters(self) -> float:
         """The number of free coefficients; under a prior, their effective number."""
+        if self.long_run is not None:
+            return float(self.long_run.count_parameters(self.data, len(self.ar)))
         return float(self.free.sum() if self.details is None else self.details.parameters)
+
+    @property
+    def imposed_roots(self) -> int:
+        """The number of unit roots that a cointegrating rank imposes."""
+        return 0 if self.long_run is None else len(self.sigma) - self.long_run.rank
+
+    @property
+    def recorded(self) -> np.ndarray:
+        """The levels as the user gave them."""
+        levels = self.data.levels
+        return levels if self.corrections is None else self.corrections.undone(levels)
 
     @property
     def df_resid(self) -> float:
@@ -219,6 +238,8 @@ class Fitted:
     @property
     def mean(self) -> np.ndarray:
         """The process's mean at the regressors' mean, shape (d,); NaN at an exact unit root."""
+        if self.imposed_roots:
+            return np.full(len(self.sigma), np.nan)
         identity, sample = np.eye(len(self.sigma)), self.estimated
         level = self.intercept + self.exog_coef @ sample.rows.mean(sample.data.u[len(self.ar) :])
         level = level + (identity + self.ma.sum(axis=0)) @ self.shock_mean
@@ -237,6 +258,12 @@ class Fitted:
         """The largest modulus of an AR and of an MA root."""
         ar, ma = (float(np.abs(roots).max(initial=0)) for roots in self.roots)
         return ar, ma
+
+    @property
+    def free_radius(self) -> float:
+        """The largest modulus of an AR root that was not imposed."""
+        roots = self.roots[0]
+        return float(np.abs(roots[np.argsort(abs(roots - 1))[self.imposed_roots :]]).max(initial=0))
 
     @functools.cached_property
     def design(self) -> "Design":
@@ -276,18 +303,8 @@ class Fitted:
         past = self.volatility.variances(self.residuals, self.rows)
         return self.volatility.run_forward(past[: len(past) - back], eta.mT).mT
 
-    def carried_to(self, data: Observations) -> "Fitted":
-        """The same estimates, with the residuals of other rows."""
-        return dataclasses.replace(self, data=data, source=self.estimated)._filtered()
-
-    def settled(self) -> "Fitted":
-        """With a new fit's gaps filtered by its final model. The search held its start's gains."""
-        is_new = self.request is not None and self.source is None
-        return (
-            self._filtered() if is_new and len(self.ma) and not self.data.complete.all() else self
-        )
-
-    def _filtered(self) -> "Fitted":
+    def filtered(self) -> "Fitted":
+        """With the residuals that these estimates leave in `data`."""
         with np.errstate(all="ignore"):
             return dataclasses.replace(self, residuals=self.design.residuals(self.beta))
 

@@ -6,24 +6,38 @@ from typing import Any
 import numpy as np
 
 from jaxvarma._base.limits import check_parameters
+from jaxvarma._data.cointegration import LongRun
+from jaxvarma._data.corrections import Corrections
 from jaxvarma._data.degeneracy import check_independence
 from jaxvarma._data.observations import Observations
 from jaxvarma._engine.lags import lagged
 from jaxvarma._estimation.design import Sample, rows_needed
 from jaxvarma._estimation.rows import Rows
-from jaxvarma._fitting.fitted import lag_names, model_name
+from jaxvarma._fitting.fitted import Fitted, lag_names, model_name
 from jaxvarma._process.model import as_order
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem:
-    """A model and the data to fit it to. Fits in one batch are padded to one `length`."""
+    """A model and the data to fit it to. Fits in one batch are padded to one `length`.
+
+    Attributes:
+        corrections: What was changed in the data, once they have been searched for errors.
+    """
 
     data: Observations
     order: tuple[int, int]
     intercept: bool
     mask: np.ndarray | None
     length: int | None = None
+    long_run: LongRun | None = None
+    corrections: Corrections | None = None
+
+    @classmethod
+    def of(cls, fit: Fitted) -> "Problem":
+        """The one that a fit solved, on the rows that it now holds."""
+        mask, known = None if fit.mask.all() else fit.mask, (fit.long_run, fit.corrections)
+        return cls(fit.data, fit.order, fit.has_intercept, mask, None, *known)
 
     def sample(self) -> Sample:
         """The core's arguments, in NumPy."""
@@ -78,7 +92,13 @@ class Problem:
             check_independence(table, names, centre=self.intercept)
 
 
-def pose(data: Observations, order: Any, intercept: bool, mask: Any = None) -> Problem:
+def pose(
+    data: Observations,
+    order: Any,
+    intercept: bool,
+    mask: Any = None,
+    long_run: LongRun | None = None,
+) -> Problem:
     """A checked problem."""
     order, d = as_order(order), len(data.names)
     if mask is not None:
@@ -90,6 +110,6 @@ def pose(data: Observations, order: Any, intercept: bool, mask: Any = None) -> P
                 f"{mask.shape} and type {mask.dtype}."
             )
         mask = None if mask.all() else mask.astype(bool)
-    problem = Problem(data, order, bool(intercept), mask)
+    problem = Problem(data, order, bool(intercept), mask, long_run=long_run)
     problem.check()
     return problem

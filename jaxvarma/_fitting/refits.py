@@ -34,11 +34,15 @@ def refit(
     """Each problem's fit in turn, or why there is none. The last problem is the longest."""
     longest = problem(count - 1)
 
+    def prepared(number: int) -> Problem:
+        one = problem(number)
+        return request.prepare(one) if _has_rows(one) else one
+
     def padded(number: int) -> Problem:
-        return dataclasses.replace(problem(number), length=longest.rows)
+        return dataclasses.replace(prepared(number), length=longest.rows)
 
     if not _share_a_program(request, padded(0), padded(count - 1), count):
-        for one in map(problem, range(count)):
+        for one in map(prepared, range(count)):
             with on_numpy():
                 found = _fit(None, request.plan(one)) if _has_rows(one) else None
             yield _outcome(one, request, found)
@@ -103,7 +107,7 @@ def _outcome(
     status = Status.SINGULAR if found is None else Status(int(found[0]))
     if found is None or is_fatal(status) or status == Status.RUNAWAY:
         return _reason(problem, status)
-    return as_fitted(problem, request, found[1]).settled()
+    return as_fitted(problem, request, found[1])
 
 
 def _reason(problem: Problem, status: Status) -> str:

@@ -24,8 +24,10 @@ from jaxvarma._estimation.estimate import Status
 from jaxvarma._estimation.likelihood.t_qmle import USUAL_DF
 from jaxvarma._estimation.ranks.scores import Score, ScoreLike
 from jaxvarma._estimation.treatment import Treatment, check_published, treat
+from jaxvarma._fitting.cointegrated import check_cointegrated, impose_rank
 from jaxvarma._fitting.dispatch import SOLVERS, Specification, choose_solver, specify
 from jaxvarma._fitting.fitted import Fitted, Procedure
+from jaxvarma._fitting.outliers import corrected
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._transport.solver import Solver, check_solver
 
@@ -74,10 +76,13 @@ class Request:
 
     @classmethod
     def of(cls, fit: Fitted) -> "Request":
-        """What repeats a fit on other data. A loaded fit has only its record to go by."""
-        if fit.request is not None:
-            return fit.request
-        options = dict(fit.procedure.options)
+        """What repeats a fit on its own data, which are corrected already, or on draws from it.
+
+        A loaded fit has only its record to go by.
+        """
+        if (own := fit.request) is not None:
+            return cls(own.method, own.options | {"outliers": "keep"})
+        options: dict[str, Any] = fit.procedure.options | {"outliers": "keep"}
         if fit.procedure.method == OWN_SCORE or options.get("solver") == {}:
             raise ValueError(
                 "This saved fit does not hold its Score or its Sinkhorn solver, so it cannot be "
@@ -117,8 +122,15 @@ class Request:
             keywords["solver"] = choose_solver(keywords["solver"], rows)
         return keywords | ({"score": self.method} if ALL_METHODS[step].ranks else {})
 
+    def prepare(self, problem: Problem) -> Problem:
+        """With its recording errors corrected, if that is asked for. `plan` searches for none."""
+        due = self.treatment.outliers == "correct" and problem.corrections is None
+        return corrected(problem) if due else problem
+
     def plan(self, problem: Problem) -> tuple[Sample, list[Specification]]:
         """The core's sample and the steps, in NumPy's arrays."""
+        if problem.long_run is not None:
+            check_cointegrated(problem, self)
         if problem.order[1] and not ALL_METHODS[self.steps[0]].fits_ma:
             raise ValueError(
                 f"{self.steps[0]} fits only a VAR: set the MA order to 0, or use 't' or 'vdw'."
@@ -126,11 +138,13 @@ class Request:
         check_memory(self._bytes_needed(problem))
         sample = problem.sample()
         names = self.steps[self.finds_own_start(problem.order) :]
+        steps = []
         with jax.enable_x64(True):
-            steps = [
-                specify(ALL_METHODS[name].estimator, sample, **self.keywords(name, problem.rows))
-                for name in names
-            ]
+            for name in names:
+                keywords = self.keywords(name, problem.rows) | {"outliers": "keep"}
+                steps.append(specify(ALL_METHODS[name].estimator, sample, **keywords))
+        if problem.long_run is not None:
+            steps = [impose_rank(steps[-1], problem.long_run, problem.data)]
         return sample, jax.tree.map(_on_host, steps)
 
     def procedure(self, problem: Problem, status: Status, iterations: int) -> Procedure:

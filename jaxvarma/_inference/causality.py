@@ -21,7 +21,7 @@ from jaxvarma._inference.hypotheses import (
 # A test of q restrictions is large unless there are this many residuals for each entry of their
 # covariance.
 _ROWS_PER_ENTRY = 10
-_REFITS: weakref.WeakKeyDictionary[Fitted, dict[bool, Fitted]] = weakref.WeakKeyDictionary()
+_REFITS: weakref.WeakKeyDictionary[Fitted, dict[str, Fitted]] = weakref.WeakKeyDictionary()
 
 
 def causality(
@@ -29,9 +29,13 @@ def causality(
 ) -> HypothesisTest:
     """The work of `Results.test_causality`."""
     fit = fit.estimated
+    # With some unit roots imposed and some not, Wald's statistic need not be χ².
+    is_mixed = 0 < fit.imposed_roots < len(fit.sigma)
     if kind is None:
-        kind = "wald" if fit.method.gaussian and not fit.robust else "adjusted"
-    check_choice(kind, "kind", ("adjusted", "wald", "f"))
+        kind = "augmented" if is_mixed else _usual_kind(fit)
+    check_choice(kind, "kind", ("adjusted", "augmented", "wald", "f"))
+    if is_mixed and kind != "augmented":
+        raise ValueError(f"kind={kind!r} does not hold for cointegrated series: use 'augmented'.")
     names = np.array(fit.data.names)
     effects = _selected(caused, fit.data.names)
     causes = ~effects if causing is None else _selected(causing, fit.data.names)
@@ -42,8 +46,14 @@ def causality(
         )
     verb = "does" if causes.sum() == 1 else "do"
     null = f"{', '.join(names[causes])} {verb} not Granger-cause {', '.join(names[effects])}"
-    tested = np.flatnonzero((fit.mask & effects[:, None] & causes).mT)
-    count, name = len(tested), "Granger causality" + " before shrinkage" * fit.shrunk
+    name, lags = "Granger causality" + " before shrinkage" * fit.shrunk, len(fit.mask)
+    if kind == "augmented":
+        fit, name = _augmented(fit), f"{name}, with one more lag"
+        kind = _usual_kind(fit)
+    elif fit.imposed_roots:  # In differences, the other lags determine the last.
+        lags -= 1
+    tested = np.flatnonzero((fit.mask & effects[:, None] & causes)[:lags].mT)
+    count = len(tested)
     large = kind == "adjusted" and _ROWS_PER_ENTRY * count**2 > fit.count
     if large and not (fit.method.gaussian or fit.method.ranks):
         # Weights that follow the residuals overfit a large model, and understate its errors.
@@ -61,18 +71,38 @@ def causality(
     return HypothesisTest(f"{name}, F test", null, statistic, df, pvalue)
 
 
+def _usual_kind(fit: Fitted) -> str:
+    return "wald" if fit.method.gaussian and not fit.robust else "adjusted"
+
+
+def _augmented(fit: Fitted) -> Fitted:
+    """Toda and Yamamoto's VAR, whose untested last lag takes up any unit roots."""
+    (p, q), refits = fit.order, _REFITS.setdefault(fit, {})
+    if q:
+        raise ValueError("kind='augmented' is for a VAR in levels: fit one, with no MA part.")
+    if "augmented" not in refits:
+        mask = np.pad(fit.mask, [(0, 1), (0, 0), (0, 0)], constant_values=True)
+        problem = pose(fit.data, p + 1, fit.has_intercept, mask)
+        refits["augmented"] = estimate(problem, _unshrunk(fit), show_progress=True)
+    return refits["augmented"]
+
+
 def _refit(fit: Fitted, by_ranks: bool) -> Fitted:
     """The model without any shrinkage, kept for the fit's next test."""
-    refits = _REFITS.setdefault(fit, {})
-    if by_ranks not in refits:
-        own = Request.of(fit)
-        request = Request(own.method, own.options | {"shrink": False})
+    refits, key = _REFITS.setdefault(fit, {}), "vdw" if by_ranks else "unshrunk"
+    if key not in refits:
+        request = _unshrunk(fit)
         if by_ranks:
             cov = "robust" if fit.robust else "auto"
-            request = Request("vdw", {"volatility": own["volatility"], "cov": cov})
+            request = Request("vdw", {"volatility": request["volatility"], "cov": cov})
         problem = pose(fit.data, fit.order, fit.has_intercept, fit.mask)
-        refits[by_ranks] = estimate(problem, request, show_progress=True)
-    return refits[by_ranks]
+        refits[key] = estimate(problem, request, show_progress=True)
+    return refits[key]
+
+
+def _unshrunk(fit: Fitted) -> Request:
+    own = Request.of(fit)
+    return Request(own.method, own.options | {"shrink": False})
 
 
 def _adjusted(fit: Fitted, tested: np.ndarray) -> float:

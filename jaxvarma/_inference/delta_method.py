@@ -5,6 +5,7 @@ import numpy as np
 from jaxvarma._base.arguments import normal_quantile
 from jaxvarma._engine.lags import lagged
 from jaxvarma._fitting.fitted import Fitted, covariance_root
+from jaxvarma._inference.generalized import generalized_change, generalized_impact
 from jaxvarma._inference.responses import Bands, Measure
 from jaxvarma._process.recursion import recurse, responses
 
@@ -16,20 +17,23 @@ _LARGEST_SUBSAMPLE = 1_000
 
 def delta_bands(
     fit: Fitted,
-    orthogonal: bool,
+    shocks: str,
     measure: Measure,
     steps: int,
     alpha: float,
     gaussian: bool,
     levels: bool,
 ) -> Bands:
-    """Pointwise bands that carry the errors of θ and sigma."""
+    """Pointwise bands that carry the errors of θ and sigma.
+
+    `shocks` is "orthogonal", "generalized", or empty for a unit in each innovation.
+    """
     fit = fit.estimated
     normal, count = normal_quantile(alpha), measure.count_horizons(steps, len(fit.sigma))
     # A robust sigma ignores the outliers that would dominate the fourth moments.
-    gaussian = gaussian or fit.method.robust_sigma or not orthogonal
+    gaussian = gaussian or fit.method.robust_sigma or not shocks
     with np.errstate(all="ignore"):
-        dynamics = Dynamics(fit, orthogonal, measure, levels, count)
+        dynamics = Dynamics(fit, shocks, measure, levels, count)
         values, variances = dynamics.values, _variances(dynamics, fit, gaussian)
     if not (np.isfinite(values).all() and np.isfinite(variances).all()):
         raise ValueError("The model is explosive, and its responses overflow. Ask for fewer steps.")
@@ -91,13 +95,15 @@ class Dynamics:
     """A measure of the responses, and its changes along directions, (horizons, m, d, d)."""
 
     def __init__(
-        self, fit: Fitted, orthogonal: bool, measure: Measure, levels: bool, horizons: int
+        self, fit: Fitted, shocks: str, measure: Measure, levels: bool, horizons: int
     ) -> None:
         self._fit, self._measure, self._levels = fit, measure, levels
         self._unit = responses(fit.ar, fit.ma, horizons)
         self._plain = self._in_units(self._unit)
-        self.orthogonal = orthogonal
-        self._impact = np.linalg.cholesky(fit.sigma) if orthogonal else np.eye(len(fit.sigma))
+        self.shocks, self._impact = shocks, np.eye(len(fit.sigma))
+        if shocks:
+            impact = generalized_impact if shocks == "generalized" else np.linalg.cholesky
+            self._impact = impact(fit.sigma)
         self.values = measure.of(self._plain, self._impact)
 
     def along_theta(self, directions: np.ndarray) -> np.ndarray:
@@ -112,11 +118,16 @@ class Dynamics:
 
     def along_sigma(self, directions: np.ndarray) -> np.ndarray:
         """For directions in the lower triangle of sigma, by rows."""
-        d, whitening = len(self._impact), np.linalg.inv(self._impact)
+        d = len(self._impact)
         place = np.zeros((d, d), int)
         place[np.tril_indices(d)] = np.arange(d * (d + 1) // 2)
-        inner = whitening @ directions[:, np.maximum(place, place.T)] @ whitening.T
-        of_impact = self._impact @ (inner * (np.tri(d) - np.eye(d) / 2))
+        changes = directions[:, np.maximum(place, place.T)]
+        if self.shocks == "generalized":
+            of_impact = generalized_change(self._fit.sigma, changes)
+        else:
+            whitening = np.linalg.inv(self._impact)
+            inner = whitening @ changes @ whitening.T
+            of_impact = self._impact @ (inner * (np.tri(d) - np.eye(d) / 2))
         plain = self._plain[:, None]
         return self._measure.change(plain @ self._impact, plain @ of_impact)
 
@@ -127,7 +138,7 @@ class Dynamics:
 def _variances(dynamics: Dynamics, fit: Fitted, gaussian: bool) -> np.ndarray:
     """Those from the error of θ and from that of sigma, which are asymptotically independent."""
     sources = [(dynamics.along_theta, fit.cov[: fit.k, : fit.k])]
-    if dynamics.orthogonal:
+    if dynamics.shocks:
         sources.append((dynamics.along_sigma, _sigma_covariance(fit, gaussian)))
     variances = np.zeros((2, *dynamics.values.shape))
     size = max(1, _VALUES_AT_ONCE // dynamics.values.size)

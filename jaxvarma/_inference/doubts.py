@@ -5,6 +5,7 @@ import numpy as np
 from jaxvarma._base.catalogue import METHODS
 from jaxvarma._data.reading.sentinels import suspected_codes
 from jaxvarma._fitting.fitted import Fitted, covariance_root
+from jaxvarma._inference.recording_errors import correction_warnings
 
 # Under a unit root, N (1 - root) stays below about this in 95% of samples (Dickey and Fuller).
 _UNIT_ROOT_DISTANCE = 15
@@ -19,7 +20,7 @@ class FitWarning(UserWarning):
 
 def find_warnings(fit: Fitted) -> tuple[str, ...]:
     """One message for each doubt."""
-    (ar_radius, ma_radius), procedure, found = fit.radii, fit.procedure, []
+    ar_radius, ma_radius, procedure, found = fit.free_radius, fit.radii[1], fit.procedure, []
     shrinkable = len(fit.ma) > 0 and not fit.shrunk and procedure.options.get("recipe") != "paper"
     if procedure.status == "not_converged":
         more = ", raise iterations" * fit.method.ranks + f", add {_SHRINK}" * shrinkable
@@ -32,14 +33,9 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
     near_one = np.clip(1 - _UNIT_ROOT_DISTANCE / fit.count, 0.9, 0.99)
     if ar_radius > near_one:
         verdict = "near a unit root" if ar_radius < 1 else "a unit root or an explosive one"
-        remedy = (
-            "Take logs of series that grow (--log), lower the order, or difference once more."
-            if fit.data.lost
-            else "If the series wander, difference them with --diff (diff=True), or some by name."
-        )
         found.append(
             f"An AR root has modulus {ar_radius:.3f}, {verdict}, where standard errors and tests "
-            f"do not hold. {remedy}"
+            f"do not hold. {_unit_root_remedy(fit)}"
         )
     if procedure.status == "boundary" or ma_radius > near_one:
         remedy = (
@@ -53,7 +49,7 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             f"where standard errors are unreliable. {remedy}"
         )
     # Under shrinkage the prior settles what the data leave open, and the errors say how much.
-    if not fit.shrunk and _separation(fit) < _LEAST_SEPARATION:
+    if not fit.shrunk and factors_cancel(fit):
         found.append(
             "AR and MA factors nearly cancel, so the information is near singular and single "
             f"coefficients are poorly identified. {_SHRINK} settles them, and forecasts better. Or "
@@ -65,12 +61,37 @@ def find_warnings(fit: Fitted) -> tuple[str, ...]:
             "counts and policy rates do. This method assumes continuous shocks, so its estimates, "
             "errors and tests may be far off. Use --method auto (method='auto')."
         )
-    return (*found, *suspected_codes(fit.data.levels, fit.data.names))
+    return (*found, *data_warnings(fit))
+
+
+def data_warnings(fit: Fitted) -> tuple[str, ...]:
+    """The doubts that concern the rows, and not the estimates."""
+    codes = suspected_codes(fit.recorded[~fit.data.excluded], fit.data.names)
+    return (*codes, *correction_warnings(fit.data, fit.corrections))
+
+
+def factors_cancel(fit: Fitted) -> bool:
+    """Whether the AR and the MA estimates can hardly be told apart."""
+    return _separation(fit) < _LEAST_SEPARATION
 
 
 def has_prior(fit: Fitted) -> bool:
     """Whether a prior was inside the search, if only the weak one of "auto" with an MA part."""
-    return fit.details is not None and bool(fit.details.parameters < fit.free.sum())
+    return fit.long_run is None and bool(fit.parameters < fit.free.sum())
+
+
+def _unit_root_remedy(fit: Fitted) -> str:
+    if fit.long_run is not None:
+        return (
+            "It is not among those imposed: lower the cointegrating rank, or check whether a "
+            "series needs two differences."
+        )
+    if fit.data.lost:
+        return "Take logs of series that grow (--log), lower the order, or difference once more."
+    return (
+        "If the series wander, difference them with --diff (diff=True), or some by name; or keep "
+        "their levels in a VAR with --cointegration (select_cointegration, then cointegration=)."
+    )
 
 
 def _separation(fit: Fitted) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxvarma._fitting.fitted import Fitted, second_moment
-from jaxvarma._inference.doubts import _LEAST_SEPARATION, _separation
+from jaxvarma._inference.doubts import factors_cancel
 
 
 @np.errstate(all="ignore")
@@ -22,6 +22,8 @@ def efficiency(fit: Fitted) -> float:
         return 1.0
     if fit.tied and not (fit.method.gaussian or fit.method.cautious):
         return float("nan")
+    if fit.long_run is not None:
+        return _against_johansen(fit)
     if len(fit.ma) and not _is_identified(fit):
         return float("nan")
     if fit.robust or fit.volatility is not None:
@@ -37,9 +39,22 @@ def efficiency(fit: Fitted) -> float:
     return float(np.exp((nuisance - whole - own) / count))
 
 
+def _against_johansen(fit: Fitted) -> float:
+    """The covariance is singular, so single variances are compared, with those of a refit."""
+    from jaxvarma._fitting.fit_once import estimate  # It imports JAX.
+    from jaxvarma._fitting.problem import Problem
+    from jaxvarma._fitting.request import Request
+
+    request = Request("qmle", {"cov": "robust" if fit.robust or fit.volatility else "iid"})
+    plain = estimate(Problem.of(fit), request, show_progress=False)
+    lags = slice(fit.k * (fit.order[0] > 1 or fit.imposed_roots < len(fit.sigma)))
+    logs = 2 * np.log(plain.standard_errors[lags] / fit.standard_errors[lags])
+    return float(np.exp(logs.mean())) if len(logs) else float("nan")
+
+
 def _is_identified(fit: Fitted) -> bool:
     """Where factors cancel the QMLE has no variance, and a prior would pass for efficiency."""
-    if fit.method.cautious and _separation(fit) < _LEAST_SEPARATION:
+    if fit.method.cautious and factors_cancel(fit):
         return False
     information = fit.gaussian_information()[np.ix_(fit.free, fit.free)]
     scale = np.sqrt(np.diag(information))

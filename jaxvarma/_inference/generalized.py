@@ -22,7 +22,7 @@ def generalized_change(sigma: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return (changes - sigma * relative / 2) / np.sqrt(sigma.diagonal())
 
 
-def spillover_shares(fit: Fitted, steps: int) -> np.ndarray:
+def spillover_shares(fit: Fitted, steps: int, levels: bool) -> np.ndarray:
     """Entry [i, j] is shock j's share in series i's error, over horizons 0 … steps - 1.
 
     Correlated shocks explain more than all of the variance, so each row is scaled to sum to one.
@@ -30,6 +30,7 @@ def spillover_shares(fit: Fitted, steps: int) -> np.ndarray:
     horizons = Measure.SHARE.count_horizons(steps, len(fit.sigma))
     with np.errstate(all="ignore"):
         plain = responses(fit.ar, fit.ma, horizons)
+        plain = fit.data.cumulated(plain) if levels else plain
         shares = Measure.SHARE.of(plain, generalized_impact(fit.sigma))[-1]
     if not (np.isfinite(shares).all() and shares.any(axis=1).all()):
         raise ValueError("The model is explosive, and its responses overflow. Ask for fewer steps.")

@@ -10,12 +10,14 @@ import numpy as np
 
 from jaxvarma._data.degeneracy import dependent_columns
 from jaxvarma._data.observations import Observations
+from jaxvarma._fitting.fit_once import carry
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.problem import Problem
 from jaxvarma._fitting.refits import refit
 from jaxvarma._fitting.request import Request
 from jaxvarma._inference.dice import FEWEST_PATHS, ReusedDice
 from jaxvarma._inference.forecast import simulate_paths
+from jaxvarma._inference.recording_errors import row_text
 
 _QUIET_SECONDS = 2.0
 _COUPLED_DRAWS = 500
@@ -85,6 +87,7 @@ class Record(NamedTuple):
     Attributes:
         failures: For the position of each origin whose fit or forecast failed, the reason.
         unconverged: The number of fits that were used though their status was not OK.
+        corrected: The cells that were corrected at any origin, in words.
     """
 
     values: np.ndarray
@@ -92,6 +95,14 @@ class Record(NamedTuple):
     upper: np.ndarray
     failures: dict[int, str]
     unconverged: int
+    corrected: list[str]
+
+
+@dataclasses.dataclass
+class _Log:
+    failures: dict[int, str] = dataclasses.field(default_factory=dict)
+    unconverged: int = 0
+    corrected: set[tuple[int, int]] = dataclasses.field(default_factory=set)
 
 
 def record(schedule: Schedule, entrant: Entrant, alpha: float) -> Record:
@@ -99,14 +110,14 @@ def record(schedule: Schedule, entrant: Entrant, alpha: float) -> Record:
     values, lower, upper = np.full((3, *schedule.actual.shape), np.nan)
     # Stratified draws stand for the middles of their strata.
     below = min(round(alpha / 2 * FEWEST_PATHS - 0.5 + 1e-9), FEWEST_PATHS // 2 - 1)
-    failures: dict[int, str] = {}
-    statuses: list[str] = []
-    for i, center, paths in _replay(schedule, entrant, failures, statuses):
+    log, data = _Log(), schedule.data
+    for i, center, paths in _replay(schedule, entrant, log):
         paths.sort()
         steps = len(center)
         values[i, :steps] = center
         lower[i, :steps], upper[i, :steps] = paths[..., below], paths[..., -1 - below]
-    return Record(values, lower, upper, failures, len(statuses) - statuses.count("ok"))
+    cells = [f"{data.names[j]} {row_text(data, row)}" for row, j in sorted(log.corrected)]
+    return Record(values, lower, upper, log.failures, log.unconverged, cells)
 
 
 def joint_ranks(schedule: Schedule, entrant: Entrant) -> np.ndarray:
@@ -125,7 +136,7 @@ def joint_ranks(schedule: Schedule, entrant: Entrant) -> np.ndarray:
             ranks[place] = share_within(radii[:-1], radii[-1])
         waiting.clear()
 
-    for i, _, paths in _replay(schedule, entrant, {}, []):
+    for i, _, paths in _replay(schedule, entrant, _Log()):
         for step, draws in enumerate(paths):
             waiting[i, step] = np.vstack([draws.T, schedule.actual[i, step]])
         if len(waiting) >= _LANES_AT_ONCE:
@@ -160,9 +171,9 @@ def _with_regressors(data: Observations, kept: np.ndarray) -> Observations:
 
 
 def _replay(
-    schedule: Schedule, entrant: Entrant, failures: dict[int, str], statuses: list[str]
+    schedule: Schedule, entrant: Entrant, log: _Log
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Each origin's position, forecasts and paths. It fills in `failures` and `statuses`."""
+    """Each origin's position, forecasts and paths. It fills in the `log`."""
     from tqdm import tqdm
 
     origins, first = schedule.origins, entrant.problem
@@ -185,9 +196,10 @@ def _replay(
     def forecast(fit: Fitted, i: int) -> tuple[np.ndarray, np.ndarray]:
         kept = np.isin(schedule.data.exog_names, fit.data.exog_names)
         if age := i % schedule.refit:
-            fit = fit.carried_to(
-                _with_regressors(schedule.known(origins[i] - age, origins[i]), kept)
-            )
+            fit = carry(fit, _with_regressors(schedule.known(origins[i] - age, origins[i]), kept))
+        if (cells := fit.corrections) is not None:
+            rows = cells.rows + fit.data.first - schedule.data.first
+            log.corrected |= set(zip(rows, cells.columns, strict=True))
         found = simulate_paths(fit, regressors[i][:, kept], dice)
         center, paths = found.values[: reach[i]], found.paths[: reach[i]]
         if not (np.isfinite(center).all() and np.isfinite(paths).all()):
@@ -201,13 +213,13 @@ def _replay(
         if i % schedule.refit == 0:
             fit = next(fits)
             if isinstance(fit, str):
-                failures[i] = fit
+                log.failures[i] = fit
             else:
-                statuses.append(fit.procedure.status)
+                log.unconverged += fit.procedure.status != "ok"
         if not isinstance(fit, str):
             try:
                 made = forecast(fit, i)
             except ValueError as error:
-                failures[i] = str(error)
+                log.failures[i] = str(error)
             else:
                 yield i, *made

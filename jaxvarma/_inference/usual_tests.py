@@ -12,18 +12,17 @@ from jaxvarma._inference.volatility import constant_volatility
 from jaxvarma._inference.whiteness import next_order, whiteness
 
 
-def usual_tests(fit: Fitted, lags: int | None) -> Iterator[HypothesisTest]:
+def usual_tests(fit: Fitted, lags: int | None, augmented: bool = False) -> Iterator[HypothesisTest]:
     """Every test that applies. One that the sample cannot support is skipped, with a warning."""
     tests: list[Callable[[], HypothesisTest]] = [
-        functools.partial(white_noise_test, fit.data, lags),
+        *[functools.partial(white_noise_test, fit.data, lags)] * (not fit.imposed_roots),
         functools.partial(whiteness, fit, lags, "lm"),
         *[functools.partial(whiteness, fit, lags, "rank")] * (not fit.tied),
         functools.partial(next_order, fit),
     ]
     if len(fit.data.names) > 1 and any(fit.order):
-        tests += [
-            functools.partial(causality, fit, name, None, "adjusted") for name in fit.data.names
-        ]
+        kind = "augmented" if augmented or fit.imposed_roots else "adjusted"
+        tests += [functools.partial(causality, fit, name, None, kind) for name in fit.data.names]
     if fit.procedure.options.get("volatility") not in (None, "constant"):
         tests.append(functools.partial(constant_volatility, fit))
     for test in tests:

@@ -76,7 +76,10 @@ def default_lags(fit: Fitted) -> int:
 
 def _used_up(fit: Fitted, classical: bool = False) -> int:
     """The degrees of freedom that estimation took from these residuals: none, if all are new."""
-    free, shared = int(fit.mask.sum()), int(fit.in_sample.sum())
+    free, shared = (
+        int(fit.mask.sum()) - len(fit.sigma) * fit.imposed_roots,
+        int(fit.in_sample.sum()),
+    )
     if classical:  # What the mean of Box and Pierce's statistic falls by.
         return round(free * shared**2 / (fit.count * fit.estimated.count))
     return max(0, free - len(fit.sigma) * (fit.count - shared))

@@ -32,7 +32,7 @@ def advise(fit: Fitted, efficiency: float) -> str | None:
         return None
     return (
         f"Method 'auto' or 'adaptive' would be about {best / efficiency:.1f} times as efficient on "
-        "these residuals, unless their extremes are recording errors, which 'vdw' resists better."
+        "these residuals."
     )
 
 

@@ -3,7 +3,7 @@
 from jaxvarma._data.cointegration import LongRun
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.cointegration.relations import LongRunMatrix
-from jaxvarma._output.summary import aligned, number
+from jaxvarma._output.text import aligned, number
 
 
 def relation_names(rank: int) -> list[str]:

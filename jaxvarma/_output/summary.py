@@ -11,10 +11,11 @@ from jaxvarma._base.arguments import normal_quantile
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.tables import has_dates
 from jaxvarma._fitting.fitted import Fitted
+from jaxvarma._inference.recording_errors import correction_table, uncorrected_errors
 from jaxvarma._output.advice import advise
 from jaxvarma._output.choices import describe_choices
-
-_WIDTH = 88
+from jaxvarma._output.relations import describe_relations
+from jaxvarma._output.text import WIDTH, aligned, number, wrapped
 
 
 class _Text(str):
@@ -59,45 +60,39 @@ def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: floa
         f"{fit.name} by {fit.method.description}",
         "\n".join(_fact(label, text) for label, text in _facts(fit, efficiency).items()),
     ]
+    if fit.long_run is not None:
+        blocks += describe_relations(fit.estimated, fit.long_run)
     for j, name in enumerate(data.names if len(table) else ()):
         blocks.append(_equation(name, table.iloc[j :: len(data.names)], fit.free, alpha))
     moments = [
-        [name, number(mean), *map(number, row)]
+        [name, "none" if fit.imposed_roots else number(mean), *map(number, row)]
         for name, mean, row in zip(data.names, fit.mean, fit.sigma, strict=True)
     ]
     heading = ["", "mean", *(f"cov e({name})" for name in data.names)]
     blocks.append(aligned([heading, *moments]))
-    hint = advise(fit.estimated, efficiency)
+    blocks.append(_corrections(fit))
+    hint = uncorrected_errors(fit.estimated) or advise(fit.estimated, efficiency)
     remarks = [("Note", data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
     lines = [wrapped(f"{kind}: {text}") for kind, texts in remarks for text in texts]
     return _Text("\n\n".join(filter(None, [*blocks, "\n".join(lines)])))
 
 
-def number(value: float) -> str:
-    """Four decimals, or an exponent where those would say too little or too much."""
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.2e}"
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Cells in columns: the first flush left, the others flush right."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = (
-        row[0].ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(row[1:], widths, strict=True))
-        for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def wrapped(text: str) -> str:
-    """A remark with a hanging indent."""
-    return textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-
-
 def _fact(label: str, text: str) -> str:
     wrapper = textwrap.TextWrapper(
-        _WIDTH, f"{label:<12}", " " * 12, break_long_words=False, break_on_hyphens=False
+        WIDTH, f"{label:<12}", " " * 12, break_long_words=False, break_on_hyphens=False
     )
     return wrapper.fill(text)
+
+
+def _corrections(fit: Fitted) -> str:
+    rows = [
+        [date_text(label), name, f"{recorded:.7g}", f"{value:.7g}", f"{probability:.3f}"]
+        for label, name, recorded, value, probability in correction_table(
+            fit.data, fit.corrections
+        ).itertuples()
+    ]
+    heading = ["Recording errors", "series", "recorded", "corrected", "probability"]
+    return aligned([heading, *rows]) if rows else ""
 
 
 def _rows(fit: Fitted) -> str:
@@ -116,6 +111,8 @@ def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
         facts["Series"] += f", in {data.transformation}"
     if fit.source is not None:
         facts["Applied to"] = f"{_rows(fit)}; {fit.count - fit.in_sample.sum():,} new"
+    if fit.long_run is not None:
+        facts["Long run"] = f"cointegrating rank {fit.long_run.rank}, with {fit.long_run.case}"
     facts |= describe_choices(fit.estimated)
     options = procedure.options
     if procedure.solver and not fit.method.cautious:
@@ -126,9 +123,10 @@ def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
     facts["Status"] = ending.get(procedure.status, "not converged")
     if procedure.iterations:
         facts["Status"] += f" after {procedure.iterations} step" + "s" * (procedure.iterations > 1)
-    radii = zip(("AR", "MA"), fit.radii, fit.order, strict=True)
+    radii = zip(("AR", "MA"), (fit.free_radius, fit.radii[1]), fit.order, strict=True)
     if moduli := [f"{part} {radius:.3f}" for part, radius, lags in radii if lags]:
         facts["Roots"] = f"largest modulus {', '.join(moduli)}"
+        facts["Roots"] += f", beside {fit.imposed_roots} imposed at 1" * (fit.imposed_roots > 0)
     criteria = fit.criteria()
     facts["Criteria"] = ", ".join(f"{name.upper()} {value:.4f}" for name, value in criteria.items())
     if (fit.volatility or not fit.method.gaussian) and np.isfinite(efficiency):

@@ -8,8 +8,9 @@ import time
 import warnings
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -29,6 +30,29 @@ _REMEDY = "It is unchanged: name another file, or delete it to start again."
 _WORK_PER_SAVE = 50
 
 
+class _Change(NamedTuple):
+    """What alters some methods' numbers, so that a resumed study would mix old ones and new."""
+
+    text: str
+    affects: Callable[[Stage], bool]
+
+
+def _has_default_recipe(stage: Stage) -> bool:
+    return stage.estimator == "r_estimate" and stage.keywords.get("recipe") != "paper"
+
+
+def _is_auto_or_shrunk(stage: Stage) -> bool:
+    score, shrink = stage.keywords.get("score"), stage.keywords.get("shrink", False)
+    return shrink is not False or (isinstance(score, str) and score == "auto")
+
+
+# By the key under which the header counts the replications from before each.
+_CHANGES = {
+    "uncorrected": _Change("the default rank recipe was corrected", _has_default_recipe),
+    "before_0.3.0": _Change("version 0.3.0 changed auto and shrinkage", _is_auto_or_shrunk),
+}
+
+
 class Checkpoint:
     """The file that belongs to one experiment. Every host reads it, and the first one writes."""
 
@@ -38,8 +62,7 @@ class Checkpoint:
         self._has_functions = False
         self._settings = self._describe_experiment()
         self._saved, self._next_save = 0, 0.0
-        # The default rank recipe has been corrected. This many replications date from before that.
-        self._uncorrected = 0
+        self._older = dict.fromkeys(_CHANGES, 0)
 
     def resume(self, chunk_size: int, replications: int) -> dict[str, Fits]:
         """The finished replications, if the file exists and its settings are the experiment's."""
@@ -51,14 +74,15 @@ class Checkpoint:
                 raise ValueError(f"The hosts see different files at {self._path}: share one.")
         if fits and self._has_functions:
             self._replay(fits, chunk_size)
-        corrected = [label for label in fits if _is_corrected(self._stage(label))]
-        if corrected and 0 < self._uncorrected < replications:
-            warnings.warn(
-                f"The first {self._uncorrected} fits by {', '.join(corrected)} in {self._path} are "
-                "from before the default rank recipe was corrected, and the rest are from after. "
-                "For one recipe throughout, name another file.",
-                stacklevel=3,
-            )
+        for key, change in _CHANGES.items():
+            labels = [label for label in fits if change.affects(self._stage(label))]
+            if labels and 0 < self._older[key] < replications:
+                warnings.warn(
+                    f"The first {self._older[key]} fits by {', '.join(labels)} in {self._path} are "
+                    f"from before {change.text}, and the rest are from after. For one estimator "
+                    "throughout, name another file.",
+                    stacklevel=3,
+                )
         return fits
 
     def is_due(self) -> bool:
@@ -75,7 +99,7 @@ class Checkpoint:
             "version": _VERSION,
             "written_by": jaxvarma.__version__,
             "settings": self._settings,
-            "uncorrected": self._uncorrected,
+            **self._older,
         }
         arrays: dict[str, Any] = {
             name: np.stack([getattr(fits[label], name)[:done] for label in sorted(fits)])
@@ -112,30 +136,30 @@ class Checkpoint:
         shape = (len(labels), *status.shape[1:2], truth.ar.size + truth.ma.size)
         if (theta.shape, errors.shape, status.shape) != (shape, shape, shape[:2]):
             raise damaged
-        self._uncorrected = header.get("uncorrected", shape[1])
-        if self._uncorrected not in range(shape[1] + 1):
+        self._older = {key: header.get(key, shape[1]) for key in _CHANGES}
+        if any(count not in range(shape[1] + 1) for count in self._older.values()):
             raise damaged
         return {label: Fits(theta[i], errors[i], status[i]) for i, label in enumerate(labels)}
 
     def _replay(self, fits: dict[str, Fits], chunk_size: int) -> None:
         """A function cannot be compared with a stored one, but its results can."""
-        first = self._uncorrected if self._uncorrected < self._saved else 0
-        is_old = first < self._uncorrected
+        first = max((count for count in self._older.values() if count < self._saved), default=0)
+        since = [_CHANGES[key] for key, count in self._older.items() if first < count]
         for label, again in run_chunk(self._experiment, first, chunk_size, self._saved).items():
             stored = fits[label].theta[first : first + len(again.theta)]
             tolerance = float(np.finfo(stored.dtype).eps) ** 0.5
             same = np.allclose(again.theta, stored, tolerance, tolerance, equal_nan=True)
-            if same or (is_old and _is_corrected(self._stage(label))):
+            if same or any(change.affects(self._stage(label)) for change in since):
                 continue
-            if not (is_old and self._runs_a_function(label)):
+            if not (since and self._runs_a_function(label)):
                 raise ValueError(
                     f"{self._path} belongs to a study with different settings: {label!r} now gives "
                     f"other estimates, so a sampler, score or method has changed. {_REMEDY}"
                 )
             warnings.warn(
                 f"{label!r} now gives other estimates than those kept in {self._path}. Its "
-                "function has changed, or calls the default rank recipe, which has been corrected "
-                "since. To fit every series anew, name another file.",
+                f"function has changed, or its numbers did when {since[0].text}. To fit every "
+                "series anew, name another file.",
                 stacklevel=4,
             )
 
@@ -185,7 +209,3 @@ class Checkpoint:
             return [type(value).__name__, fields]
         self._has_functions = True
         return "function"
-
-
-def _is_corrected(stage: Stage) -> bool:
-    return stage.estimator == "r_estimate" and stage.keywords.get("recipe") != "paper"

@@ -115,7 +115,9 @@ def test_rank_zero_is_the_model_in_differences(macro):
     assert_allclose(ours.stderr, theirs.stderr, atol=1e-9)
     assert_allclose(levels.bic, changes.bic)
     for test in ("test_whiteness", "test_order"):
-        found, expected = (getattr(fit, test)(*[12][: test < "test_o"]) for fit in (levels, changes))
+        found, expected = (
+            getattr(fit, test)(*[12][: test < "test_o"]) for fit in (levels, changes)
+        )
         assert found.df == expected.df
     ours, theirs = (fit.test_causality("gdp") for fit in (levels, changes))
     assert_allclose([ours.statistic, ours.df], [theirs.statistic, theirs.df])
@@ -124,14 +126,18 @@ def test_rank_zero_is_the_model_in_differences(macro):
 
 
 @pytest.mark.parametrize("method", ["vdw", "spearman", "sign", "adaptive", "auto"])
-def test_scores_keep_the_rank_sharpen_the_vector_and_compile_nothing(simulate, compilations, method):
+def test_scores_keep_the_rank_sharpen_the_vector_and_compile_nothing(
+    simulate, compilations, method
+):
     data = simulate(n=600)
     with compilations() as seen:
         found = jv.fit(data, 2, method, cointegration=1)
     johansen = jv.fit(data, 2, "qmle", cointegration=1).cointegration
     assert found.converged and not seen
     assert_allclose(np.abs(found.ar_roots[:2]), 1, atol=1e-7)
-    vector, errors = (each["ec1"][1:] for each in (found.cointegration.vectors, found.cointegration.vectors_se))
+    vector, errors = (
+        each["ec1"][1:] for each in (found.cointegration.vectors, found.cointegration.vectors_se)
+    )
     assert (abs(vector - [-1, 0]) < 3 * errors).all()
     assert (errors < johansen.vectors_se["ec1"][1:]).all()
     assert found.efficiency > 1.1
@@ -148,7 +154,9 @@ def test_units_origins_and_the_order_of_the_series_do_not_matter(simulate, metho
     scaled = jv.fit((data + 1e4) * units, 2, method, **options).cointegration
     ratios = (units[0] / units)[:, None]
     assert_allclose(scaled.vectors[:3] / ratios, plain.cointegration.vectors[:3], rtol=1e-4)
-    assert_allclose(scaled.vectors_se[:3] / abs(ratios), plain.cointegration.vectors_se[:3], rtol=1e-3)
+    assert_allclose(
+        scaled.vectors_se[:3] / abs(ratios), plain.cointegration.vectors_se[:3], rtol=1e-3
+    )
     ours = scaled.test(vectors=[1, -1, 0] / units, loadings=[-2, 1, 0] * units)
     theirs = plain.cointegration.test(vectors=[1, -1, 0], loadings=[-2, 1, 0])
     assert_allclose(ours.statistic, theirs.statistic, rtol=1e-3)

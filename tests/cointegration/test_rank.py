@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import jaxvarma as jv
 from jaxvarma._data.cointegration import LongRun
 from jaxvarma._data.observations import observe
+from jaxvarma._estimation.cointegration.johansen import canonical
 from jaxvarma._fitting.problem import pose
 from jaxvarma._fitting.request import Request
 from jaxvarma._inference.cointegration import draws
@@ -101,7 +102,9 @@ def test_a_draw_without_flips_is_the_sample(simulate, case):
     null = setting.fit_null(1)
     assert null.scales.std(axis=0).all() and not np.allclose(null.errors, null.shocks)
     drawn = draws._World(setting.model, null).products(np.ones((1, 297)))[0]
-    assert_allclose(drawn, draws.observed_products(setting.model, null), rtol=1e-7, atol=1e-7)
+    # The draw leaves its lagged changes their means, which the constant absorbs.
+    sizes, observed = (setting.model.long.shape[1], 3), draws.observed_products(setting.model, null)
+    assert_allclose(canonical(drawn, *sizes).odds, canonical(observed, *sizes).odds, rtol=1e-7)
 
 
 def test_the_drift_must_be_estimated_with_the_local_volatility(simulate, monkeypatch):

@@ -62,6 +62,6 @@ def test_the_changes_of_responses_and_shares(gdp, quiet_fit):
     moves = of_theta, of_sigma[np.array([[0, 1], [1, 2]])]
     _, expected = jax.jit(lambda *at: jax.jvp(measures, at, moves))(fit.beta[:12], fit.sigma)
     for measure, change in zip(Measure, expected, strict=True):
-        dynamics = Dynamics(fit, True, measure, True, 6)
+        dynamics = Dynamics(fit, "orthogonal", measure, True, 6)
         found = dynamics.along_theta(of_theta[None]) + dynamics.along_sigma(of_sigma[None])
         assert_allclose(found[:, 0], change, rtol=1e-8, atol=1e-12)

@@ -84,10 +84,10 @@ class Reduced:
     def in_levels(self, vector: Array) -> tuple[Array, Array]:
         """The VAR's coefficients, a row for each regressor, and their derivative (rows, d, K)."""
         xp = namespace(vector)
-        maps = xp.split(self.to_levels, [self.columns.shape[1]], axis=1)
+        columns, others = xp.split(self.to_levels, [self.columns.shape[1]], axis=1)
         walk = xp.eye(len(self.to_levels), self.changes.shape[1], dtype=vector.dtype)
-        coefficients = walk + self._columns(*maps, vector) @ self._on(vector)
-        return coefficients, self._slopes(*maps, vector)
+        coefficients = walk + self._columns(columns, others, vector) @ self._on(vector)
+        return coefficients, self._slopes(columns, others, vector)
 
     def _on(self, vector: Array) -> Array:
         shape = self.columns.shape[1], self.changes.shape[1]

@@ -18,6 +18,7 @@ from jaxvarma._estimation.likelihood.log_det import (
     unevaluated,
 )
 from jaxvarma._estimation.linear import inverse_root, is_regular, pin
+from jaxvarma._estimation.outliers.search import correcting
 from jaxvarma._estimation.prior.settle import settle
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.treatment import PLAIN, Shrink, Treatment, treat
@@ -35,6 +36,7 @@ def qmle(
     volatility: str = "constant",
     cov: str = "iid",
     shrink: Shrink = False,
+    outliers: str = "keep",
 ) -> Estimate:
     """Minimise the log determinant of the residual covariance, keeping the MA part invertible.
 
@@ -56,12 +58,15 @@ def qmle(
             test rejects. Static.
         shrink: True for a Minnesota prior as tight as the data advise, or its tightness, such as
             0.2. The errors are then posterior ones, and an MA part stays inside the boundary.
+        outliers: "correct" first replaces the values that look like recording errors, and not
+            like shocks, by what their neighbours imply. Those have no derivative. Static.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
-    return fit_qmle(sample, treat(volatility, cov, shrink))
+    return fit_qmle(sample, treat(volatility, cov, shrink, outliers))
 
 
 @compiled
+@correcting
 def fit_qmle(sample: Sample, treatment: Treatment = PLAIN) -> Estimate:
     """`qmle` on checked arguments."""
     design, tau = make_design(sample), treatment.prior_for(sample.order)

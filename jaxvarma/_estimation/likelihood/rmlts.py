@@ -14,6 +14,7 @@ from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.instruments import scale_rows
 from jaxvarma._estimation.likelihood.log_det import Minimum, evaluate, least_squares, minimise
 from jaxvarma._estimation.linear import inverse_positive, inverse_root, is_regular
+from jaxvarma._estimation.outliers.search import correcting
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._estimation.sandwich import Equations, Sums, Terms, sandwich
@@ -40,6 +41,7 @@ def rmlts(
     mask: ArrayLike | None = None,
     key: jax.Array | None = None,
     cov: str = "iid",
+    outliers: str = "keep",
 ) -> Estimate:
     """Fit a VAR to the three quarters of the rows that fit best, then to all that fit that well.
 
@@ -57,9 +59,10 @@ def rmlts(
         mask: As in `qmle`. It restricts the refit; the unrestricted model chooses the rows.
         key: Draws the starts; they are fixed by default.
         cov: As in `qmle`.
+        outliers: As in `qmle`.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
-    return fit_rmlts(sample, None, set_up_rmlts(sample, key), treat(cov=cov))
+    return fit_rmlts(sample, None, set_up_rmlts(sample, key), treat(cov=cov, outliers=outliers))
 
 
 def set_up_rmlts(sample: Sample, key: jax.Array | None = None) -> tuple[Any, Any]:
@@ -94,6 +97,7 @@ def screening_rows(rows: int, columns: int) -> int:
 
 
 @compiled
+@correcting
 def fit_rmlts(
     sample: Sample, _: None, starts: tuple[Array, Array], treatment: Treatment
 ) -> Estimate:

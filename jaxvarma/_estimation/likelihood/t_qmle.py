@@ -21,6 +21,7 @@ from jaxvarma._estimation.likelihood.log_det import (
 )
 from jaxvarma._estimation.likelihood.qmle import fit_qmle
 from jaxvarma._estimation.linear import inverse, inverse_root, pin, solve_positive
+from jaxvarma._estimation.outliers.search import correcting
 from jaxvarma._estimation.prior.settle import settle
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.sandwich import Equations, Terms, sandwich
@@ -41,6 +42,7 @@ def t_qmle(
     mask: ArrayLike | None = None,
     cov: str = "iid",
     shrink: Shrink = False,
+    outliers: str = "keep",
 ) -> Estimate:
     """Maximise the multivariate t likelihood over the coefficients and the scatter matrix.
 
@@ -58,9 +60,12 @@ def t_qmle(
         mask: As in `qmle`.
         cov: As in `qmle`.
         shrink: As in `qmle`.
+        outliers: As in `qmle`.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
-    return fit_t(sample, None, set_up_t(sample, df), treat(cov=cov, shrink=shrink))
+    return fit_t(
+        sample, None, set_up_t(sample, df), treat(cov=cov, shrink=shrink, outliers=outliers)
+    )
 
 
 def set_up_t(sample: Sample, df: float | jax.Array = USUAL_DF) -> Any:
@@ -86,6 +91,7 @@ class _Search(NamedTuple):
 
 
 @compiled
+@correcting
 def fit_t(sample: Sample, _: None, df: Array, treatment: Treatment) -> Estimate:
     """`t_qmle` on checked arguments."""
     xp = namespace(sample.x)

@@ -1,12 +1,15 @@
 """Rounds of refitting and judging, until the corrections settle."""
 
 import dataclasses
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxvarma._engine import Array, compiled_with, namespace
 from jaxvarma._estimation.design import Sample
+from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.outliers.record import (
     Record,
     difference_weights,
@@ -30,12 +33,14 @@ class Errors(NamedTuple):
 
     Attributes:
         amounts: Shape (n, d): the recorded value less the corrected one; zero if it was kept.
+        sizes: The same in ordinary shocks.
         probability: Shape (n,): that a corrected row holds an error; zero for the others.
         last_surprise: Shape (d,): the residuals of the last row, in ordinary shocks of its time, or
             zeros if no row is suspect. Nothing follows it to tell an error from a shock.
     """
 
     amounts: Array
+    sizes: Array
     probability: Array
     last_surprise: Array
 
@@ -48,6 +53,19 @@ class _State(NamedTuple):
     acquittals: Array
     spread: Array
     tuning: Tuning
+
+
+def correcting(solve: Callable[..., Estimate]) -> Callable[..., Estimate]:
+    """Let an estimator heed `outliers`. Its first argument is a sample, its last a `Treatment`."""
+
+    @functools.wraps(solve)
+    def call(sample: Sample, *rest: Any) -> Estimate:
+        if not rest or rest[-1].outliers == "keep":
+            return solve(sample, *rest)
+        sample, errors = correct_errors(sample)
+        return dataclasses.replace(solve(sample, *rest), corrections=errors.amounts)
+
+    return call
 
 
 @compiled_with("differences")
@@ -77,7 +95,9 @@ def correct_errors(
         xp.stop_gradient(xp.where(touched, x - corrected, 0)), [(max(differences), 0), (0, 0)]
     )
     amounts = xp.where(np.array(differences) > 0, (corrections * record.unit).T, exact)
-    errors = Errors(amounts, probability, state.verdict.surprises[:, last])
+    errors = Errors(
+        amounts, (corrections / state.spread).T, probability, state.verdict.surprises[:, last]
+    )
     return dataclasses.replace(sample, x=corrected), errors
 
 

@@ -102,7 +102,7 @@ def _log_shares(evidence: Evidence, seen: Array) -> tuple[Array, Array]:
     shocks = xp.stack([_rival(evidence), evidence.wild[0], xp.zeros_like(evidence.lone)])
     logs, periods = xp.vstack([evidence.errors[:2], shocks]), seen.sum(dtype=dtype)
     likelihoods, prior = xp.exp(logs - logs.max(axis=0)), np.array(_PRIOR_ERRORS, dtype)
-    errors, rival, shock, ordinary = likelihoods[:2], *likelihoods[2:]
+    errors, (rival, shock, ordinary) = likelihoods[:2], likelihoods[2:]
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         shares, wild_share, _ = state

@@ -1,12 +1,17 @@
 """The center-outward R-estimator."""
 
+import dataclasses
+import functools
+
 import jax
 from jax.typing import ArrayLike
 
+from jaxvarma._engine import Array, compiled, namespace
 from jaxvarma._estimation.design import Sample, as_sample
 from jaxvarma._estimation.estimate import Estimate
 from jaxvarma._estimation.implicit import guard_derivative
 from jaxvarma._estimation.likelihood.qmle import fit_qmle
+from jaxvarma._estimation.outliers.search import correct_errors
 from jaxvarma._estimation.ranks.default_recipe import default_recipe
 from jaxvarma._estimation.ranks.paper_recipe import paper_recipe
 from jaxvarma._estimation.ranks.scores import ScoreLike
@@ -37,6 +42,7 @@ def r_estimate(
     volatility: str | None = None,
     cov: str | None = None,
     shrink: Shrink = False,
+    outliers: str | None = None,
 ) -> Estimate:
     """Estimate a VARMA model from the center-outward ranks and signs of its residuals.
 
@@ -63,10 +69,13 @@ def r_estimate(
         volatility: As in `qmle`; by default "constant", and "auto" for that score.
         cov: As in `qmle`; by default "iid", and "robust" for the score "auto".
         shrink: As in `qmle`.
+        outliers: As in `qmle`; by default "keep", and "correct" for the score "auto". Once a
+            value is corrected, the QMLE of the corrected series replaces any `start`.
     """
     sample = as_sample(x, order, intercept, conditional, exog, mask)
     ranks = set_up_ranks(sample, score, solver, grid, iterations, recipe, truncation, key)
-    return fit_ranks(sample, start, ranks, treat(volatility, cov, shrink, cautious=ranks.cautious))
+    treatment = treat(volatility, cov, shrink, outliers, cautious=ranks.cautious)
+    return fit_ranks(sample, start, ranks, treatment)
 
 
 def fit_ranks(
@@ -78,9 +87,30 @@ def fit_ranks(
     if ranks.paper is not None:
         check_published(treatment)
         return paper_recipe(sample, fit_qmle(sample) if given is None else given, ranks)
+    corrections = None
+    if treatment.outliers == "correct":
+        sample, errors = correct_errors(sample)
+        corrections = errors.amounts
+        given = None if given is None else _restarted(given, sample, corrections)
     if given is None and treatment.prior_for(sample.order) is None:
         given = fit_qmle(sample)
-    return default_recipe(sample, given, ranks, treatment)
+    found = default_recipe(sample, given, ranks, treatment)
+    return dataclasses.replace(found, corrections=corrections)
+
+
+@compiled
+def _restarted(start: Estimate | Varma, sample: Sample, corrections: Array) -> Estimate | Varma:
+    """A start that was fitted to the errors would bring them back."""
+    choose, fresh = (
+        functools.partial(namespace(sample.x).either, corrections.any()),
+        fit_qmle(sample),
+    )
+    if isinstance(start, Varma):
+        return choose(fresh.model, start)
+    names = "model", "intercept", "exog_coef", "status"
+    return dataclasses.replace(
+        start, **{name: choose(getattr(fresh, name), getattr(start, name)) for name in names}
+    )
 
 
 def _as_start(start: Estimate | Varma | ArrayLike, sample: Sample) -> Estimate | Varma:

@@ -69,4 +69,4 @@ def _doubts(
             f"There are heavy ties in {', '.join(np.array(data.names)[tied])}, and this method "
             "assumes continuous shocks. Use --method auto (method='auto')."
         )
-    return (*found, *suspected_codes(data.levels, data.names))
+    return (*found, *suspected_codes(data.levels[~data.excluded], data.names))

@@ -18,7 +18,7 @@ def spillover_map(title: str, table: pd.DataFrame, net: pd.Series) -> "Figure":
     d, names, values = len(table), [literal(name) for name in table.index], table.to_numpy()
     side = 2.2 + 0.35 * d
     figure, axes = panels(1, 2, (1.1 * side, side), width_ratios=[2, 1], sharey=True)
-    (shares, bars), across = axes[0], np.ma.array(values, mask=np.eye(d))
+    (shares, bars), across = axes[0], np.ma.array(values, mask=np.eye(d, dtype=bool))
     darkest = max(across.filled(0).max(), 1)
     shares.imshow(across, cmap="Blues", vmin=0, vmax=darkest, aspect="auto")
     for i, j in np.ndindex(d, d) if d <= _MOST_SERIES_WITH_NUMBERS else ():

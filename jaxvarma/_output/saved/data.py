@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxvarma._base.arguments import check_choice, check_count
+from jaxvarma._data.corrections import Corrections
 from jaxvarma._data.exclusion import Span, rows_in
 from jaxvarma._data.observations import MISSING, Form, Observations
 from jaxvarma._data.terms import MAX_SEASONS, SEASONS_BY_DATE, Terms
@@ -48,6 +49,28 @@ def decode_data(stored: dict[str, Any]) -> Observations:
     data, ragged = rows(stored, first, form.missing == "drop"), stored.get("ragged")
     later = None if ragged is None else rows(ragged, first + len(data.index), gaps=True)
     return dataclasses.replace(data, notes=notes, ragged=later)
+
+
+def encode_corrections(found: Corrections | None) -> dict[str, Any] | None:
+    """The recorded values, beside the corrected ones that the data hold."""
+    return found and {name: part.tolist() for name, part in found._asdict().items()}
+
+
+def decode_corrections(stored: dict[str, Any] | None, data: Observations) -> Corrections | None:
+    """Read and check what `encode_corrections` gave."""
+    if stored is None:
+        return None
+    (n, d), count = data.levels.shape, len(stored["rows"])
+    *cells, surprise = (
+        stored_array(stored, name, (d if name == "last_surprise" else count,))
+        for name in Corrections._fields
+    )
+    if not (np.isin(cells[0], np.arange(n)).all() and np.isin(cells[1], np.arange(d)).all()):
+        raise ValueError("a corrected cell lies outside the data")
+    rows, columns, recorded, probability, sizes = cells
+    return Corrections(
+        rows.astype(int), columns.astype(int), recorded, probability, sizes, surprise
+    )
 
 
 def stored_array(

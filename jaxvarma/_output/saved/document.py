@@ -9,10 +9,18 @@ import numpy as np
 from jaxvarma import __version__
 from jaxvarma._base.arguments import check_choice, check_count, check_keys
 from jaxvarma._base.catalogue import ALL_METHODS, OPTIONS
+from jaxvarma._data.cointegration import LongRun, choose_long_run
+from jaxvarma._data.observations import Observations
 from jaxvarma._estimation.details import Choice, Details
 from jaxvarma._estimation.volatility.garch import Garch
 from jaxvarma._fitting.fitted import Fitted, Procedure
-from jaxvarma._output.saved.data import decode_data, encode_data, stored_array
+from jaxvarma._output.saved.data import (
+    decode_corrections,
+    decode_data,
+    encode_corrections,
+    encode_data,
+    stored_array,
+)
 
 FORMAT = "jaxvarma-fit"
 VERSION = 3
@@ -30,10 +38,11 @@ def fit_text(fit: Fitted) -> str:
         "procedure": dataclasses.asdict(fit.procedure),
         **{name: getattr(fit, name).tolist() for name in _ARRAYS},
         "details": _encode_details(fit),
-        "data": encode_data(fit.data),
+        "long_run": fit.long_run and dataclasses.asdict(fit.long_run),
+        **_encode_sample(fit),
     }
     if (source := fit.source) is not None:
-        sample = {"data": encode_data(source.data), "residuals": source.residuals.tolist()}
+        sample = _encode_sample(source) | {"residuals": source.residuals.tolist()}
         document["estimated_on"] = sample
     return json.dumps(document, allow_nan=False) + "\n"
 
@@ -63,6 +72,10 @@ def parse_fit(content: str | bytes, path: str) -> Fitted:
         raise ValueError(f"{path} is damaged: {cause}. Fit and save the model again.") from None
 
 
+def _encode_sample(fit: Fitted) -> dict[str, Any]:
+    return {"data": encode_data(fit.data), "corrections": encode_corrections(fit.corrections)}
+
+
 def _decode(document: dict[str, Any]) -> Fitted:
     data = decode_data(document["data"])
     (n, d), e = data.x.shape, data.u.shape[1]
@@ -88,7 +101,17 @@ def _decode(document: dict[str, Any]) -> Fitted:
     check_count(procedure.iterations, "iterations", 0, np.iinfo(np.int32).max)
     mask = stored_array(document, "mask", (p + q, d, d)) != 0
     details = _decode_details(document.get("details"), d, size)
-    fit = Fitted(data, procedure, has_intercept, mask, **arrays, details=details, source=None)
+    fit = Fitted(
+        data,
+        procedure,
+        has_intercept,
+        mask,
+        **arrays,
+        details=details,
+        source=None,
+        long_run=_decode_long_run(document.get("long_run"), data, has_intercept, (p, q)),
+        corrections=decode_corrections(document.get("corrections"), data),
+    )
     sample = document.get("estimated_on")
     return fit if sample is None else dataclasses.replace(fit, source=_decode_source(sample, fit))
 
@@ -101,7 +124,23 @@ def _decode_source(stored: dict[str, Any], fit: Fitted) -> Fitted:
     if ours != theirs:
         raise ValueError("estimated_on holds other series than data")
     residuals = stored_array(stored, "residuals", (len(data.x) - len(fit.ar), len(data.names)))
-    return dataclasses.replace(fit, data=data, residuals=residuals)
+    corrections = decode_corrections(stored.get("corrections"), data)
+    return dataclasses.replace(fit, data=data, residuals=residuals, corrections=corrections)
+
+
+def _decode_long_run(
+    stored: dict[str, Any] | None, data: Observations, has_intercept: bool, order: tuple[int, int]
+) -> LongRun | None:
+    if stored is None:
+        return None
+    terms = stored["intercept"], stored["trend"]
+    if (
+        tuple(map(bool, terms)) != (has_intercept, data.form.terms.trend)
+        or order[1]
+        or not order[0]
+    ):
+        raise ValueError("long_run does not go with the model's terms or order")
+    return choose_long_run(stored["rank"], *terms, len(data.names))
 
 
 def _decode_procedure(stored: dict[str, Any], version: int) -> Procedure:
