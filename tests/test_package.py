@@ -15,7 +15,7 @@ def test_nothing_is_exported_by_accident():
 
 
 def test_the_api_page_lists_exactly_the_exports():
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)
     assert set(listed) == set(jv.__all__)
 
 
