@@ -320,7 +320,7 @@ def _continue(
             return (last + pd.to_timedelta(ahead, unit="us")).as_unit(dates.unit)
         session = _session(dates).to_numpy()
         offsets = np.arange(steps // len(session) + 2)
-        days = np.busday_offset(day, offsets, "forward", _open_weekdays(dates))
+        days = np.busday_offset(day, offsets, "forward", _open_weekdays(dates).tolist())
         slots = pd.DatetimeIndex((days[:, None] + session).ravel())
         future = slots[slots > local][:steps]
     else:
@@ -330,7 +330,7 @@ def _continue(
             usual, _ = commonest(dates.day_of_week.to_numpy())
             days = day + ((usual - local.day_of_week + 3) % 7 - 3 + 7 * ahead) * _DAY
         elif calendar.unit == "trading day":
-            days = np.busday_offset(day, ahead, "backward", _open_weekdays(dates))
+            days = np.busday_offset(day, ahead, "backward", _open_weekdays(dates).tolist())
         else:
             days = day + ahead * _DAY
         future = pd.DatetimeIndex(days) + clock

@@ -8,7 +8,7 @@ from jaxvarma._data.calendar import without_holes
 from jaxvarma._data.reading import read
 from jaxvarma._data.tables import as_numbers, line_up
 
-MONTHS = pd.date_range("2000-01-01", periods=40, freq="MS", name="date")
+MONTHS = pd.date_range("2000-01-01", periods=40, freq="MS", name="date", unit="us")
 FULL = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), MONTHS, ["a", "b"])
 SESSIONS = pd.date_range("2024-01-01 09:00", periods=200, freq="bh")
 

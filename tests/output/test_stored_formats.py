@@ -9,6 +9,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -81,6 +82,8 @@ def assert_begins_as_stored(study, name):
 
 @pytest.mark.parametrize("name", ["fit-v1.json", "results-0.1.0.pickle"])
 def test_a_fit_of_version_1_opens_whole(name):
+    if name.endswith("pickle") and pd.__version__.startswith("2."):
+        pytest.skip("It holds an index pickled by pandas 3, which pandas 2 cannot open")
     stored, path = json.loads((DATA / "fit-v1.json").read_text()), DATA / name
     results = jv.load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
     assert type(results) is jv.Results
