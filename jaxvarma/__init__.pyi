@@ -1,4 +1,4 @@
-# The public names. Each is a promise: docs/reference/api.md describes it, and later releases keep it.
+# The public names. Each is a promise: docs/reference/api.md lists it, and later releases keep it.
 from ._api.backtest import backtest as backtest
 from ._api.backtest_results import Backtest as Backtest
 from ._api.cointegration import Cointegration as Cointegration

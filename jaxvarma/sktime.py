@@ -80,7 +80,8 @@ class VarmaForecaster(BaseForecaster):
         shrink: bool | float = False,
     ) -> None:
         given = dict(locals())
-        vars(self).update({name: given[name] for name in self.get_param_names()})
+        for name in self.get_param_names():
+            setattr(self, name, given[name])
         super().__init__()
 
     @classmethod

@@ -108,7 +108,7 @@ def test_an_exact_line_is_continued_until_the_data_leave_it(growth, regressors):
 
 
 def test_a_counter_among_the_series_is_refused(growth):
-    with pytest.raises(ValueError, match="only counts .* Keep only uk, ca, us"):
+    with pytest.raises(ValueError, match=r"only counts .* Keep only uk, ca, us"):
         VarmaForecaster(1, "qmle").fit(growth.assign(row=np.arange(len(growth))))
 
 

@@ -13,6 +13,7 @@ from jaxvarma._base.canvas import percent
 from jaxvarma._data.calendar import date_text
 from jaxvarma._fitting.fitted import model_name
 from jaxvarma._inference.accuracy import diebold_mariano, interval_score, loss_ratio, mean_loss
+from jaxvarma._output import html
 from jaxvarma._output.plotting import backtest_plots
 from jaxvarma._output.summary import aligned, wrapped
 
@@ -32,6 +33,12 @@ _SHOWN = {
     "score": ("score", ".4g"),
     "score_ratio": ("ratio", ".3f"),
 }
+
+
+def _title(column: str) -> str:
+    """A column's heading, with a ratio named for its measure."""
+    measure, _, ratio = column.partition("_")
+    return f"{_SHOWN[measure][0]} ratio" if ratio == "ratio" else _SHOWN[column][0]
 
 
 class Backtest:
@@ -84,12 +91,15 @@ class Backtest:
         for key, row in self.summary().iterrows():
             cells = ["" if np.isnan(row[c]) else format(row[c], f) for c, (_, f) in _SHOWN.items()]
             rows.append([*map(str, key), *cells])
-        legend = (
-            f"Ratios are to {self.methods[0]}: below 1 is better. DM p is the Diebold-Mariano test "
-            f"of equal squared errors. Coverage and score are of {percent(1 - self.alpha)} "
-            "intervals. The naive forecast is the last value."
-        )
-        return f"{wrapped(self._heading())}\n\n{aligned(rows)}\n\n{wrapped(legend)}"
+        return f"{wrapped(self._heading())}\n\n{aligned(rows)}\n\n{wrapped(self._legend())}"
+
+    def _repr_html_(self) -> str:
+        summary, parts = self.summary()[list(_SHOWN)], []
+        for j, name in enumerate(self.names):
+            table = html.table(summary.xs(name, level="series").rename(columns=_title))
+            parts.append(html.folded(f"Series: {name}", table, is_open=not j))
+        remarks = [self._legend(), *(f"Warning: {text}" for text in self.warnings)]
+        return html.block(self._heading(), *parts, *map(html.remark, remarks))
 
     def summary(self) -> pd.DataFrame:
         """A row per (series, step, method), with the last value as the method "naive".
@@ -205,6 +215,13 @@ class Backtest:
             f"Backtest of {fitted}: {len(self.index):,} origins, forecasting "
             f"{date_text(self.index[0])} to {date_text(self.index[-1])}. Fitted to {rows} rows at "
             f"{often}.{known}"
+        )
+
+    def _legend(self) -> str:
+        return (
+            f"Ratios are to {self.methods[0]}: below 1 is better. DM p is the Diebold-Mariano test "
+            f"of equal squared errors. Coverage and score are of {percent(1 - self.alpha)} "
+            "intervals. The naive forecast is the last value."
         )
 
     def _doubts(self, label: str, record: "Record") -> list[str]:

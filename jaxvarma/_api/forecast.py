@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxvarma._api.known_values import look_ahead
 from jaxvarma._base.arguments import check_alpha, check_count
+from jaxvarma._base.canvas import percent
 from jaxvarma._data.calendar import date_text
 from jaxvarma._data.observations import Observations
 from jaxvarma._data.tables import has_dates, series_positions
@@ -17,6 +18,7 @@ from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._fitting.runtime.blas import on_numpy
 from jaxvarma._inference.forecast import check_steps, fresh_dice, simulate_paths
 from jaxvarma._inference.hypotheses import HypothesisTest, Selection
+from jaxvarma._output import html
 from jaxvarma._output.plotting import dynamics_plots, region_plots
 
 if TYPE_CHECKING:
@@ -53,6 +55,12 @@ class Forecast:
 
     def __repr__(self) -> str:
         return repr(self.to_frame()) + f"\n{self.scenario}" * (self.scenario is not None)
+
+    def _repr_html_(self) -> str:
+        frame = html.banded(self.index, self.names, self.values, (self.lower, self.upper))
+        scenario = [] if self.scenario is None else [html.remark(self.scenario)]
+        title = f"Forecasts, with {percent(1 - self.alpha)} intervals"
+        return html.block(title, html.table(frame, digits=5), *scenario)
 
     @property
     def paths(self) -> np.ndarray:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxvarma._base.canvas import percent
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.responses import Bands, Measure
+from jaxvarma._output import html
 from jaxvarma._output.plotting import dynamics_plots
 
 if TYPE_CHECKING:
@@ -52,8 +54,22 @@ class Responses:
         vars(self).update({"shock_names": state["names"]} | state)
 
     def __repr__(self) -> str:
+        return f"{self._heading}\n{self.to_frame()!r}"
+
+    def _repr_html_(self) -> str:
+        horizons, parts = pd.Index(self.horizons, name="horizon"), []
+        for j, shock in enumerate(self.shock_names):
+            band = self.lower[..., j], self.upper[..., j]
+            table = html.table(html.banded(horizons, self.names, self.values[..., j], band), 3)
+            parts.append(html.folded(f"Shock: {shock}", table, is_open=not j))
+        if not np.isnan(self.lower).all():
+            parts.append(html.remark(f"Bands are pointwise, at {percent(1 - self.alpha)}."))
+        return html.block(self._heading, *parts)
+
+    @property
+    def _heading(self) -> str:
         draws = f" ({self.draws:,} bootstrap draws, {self.failed:,} failed)" * (self.draws > 0)
-        return f"{self._title}{draws}\n{self.to_frame()!r}"
+        return self._title + draws
 
     def to_frame(self) -> pd.DataFrame:
         """Columns "value", "stderr", "lower" and "upper", by (horizon, series, shock)."""
