@@ -64,12 +64,13 @@ class VarmaForecaster(BaseForecaster):
         log: Any = False,
         diff: Any = 0,
         codes: Any = False,
-        trend: bool = False,
+        trend: bool | str = False,
         seasonal: bool | int = False,
         missing: str = "raise",
         exclude: Any = None,
         intercept: bool | str = True,
         mask: Any = None,
+        cointegration: int | None = None,
         solver: Any = "auto",
         recipe: str = "default",
         start: str = "qmle",
@@ -78,6 +79,7 @@ class VarmaForecaster(BaseForecaster):
         volatility: str | None = None,
         cov: str | None = None,
         shrink: bool | float = False,
+        outliers: str | None = None,
     ) -> None:
         given = dict(locals())
         for name in self.get_param_names():
