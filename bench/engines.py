@@ -30,6 +30,7 @@ FACTORS: dict[str, list[Any]] = {
     "volatility": ["constant", "garch", "auto"],
     "cov": ["iid", "robust", "auto"],
     "shrink": [False, True, 0.2],
+    "outliers": ["keep", "correct"],
     "start": ["qmle", "t", "rmlts"],
     "recipe": ["default", "paper"],
     "intercept": [True, False],
@@ -94,6 +95,7 @@ def agreement() -> None:
     """The largest distance between the engines, in standard errors."""
     ma = np.array([[0.4, 0.0], [0.2, 0.4]])
     x = designs.volatile("garch-skew", 1, 200, 0, None, ma).x[0]
+    x[80, 0] += 25  # A recording error.
     heading("Distance in standard errors", "Case", "Status", "Estimates", "Errors")
     for case in covering_cases(x):
         fits = [run() for run in both_engines(x, case)]

@@ -14,7 +14,7 @@ jv.select_order(data, max_order=8, criterion="hqic", **form)
 # ## Fit, and check
 #
 # A year of lags is the custom. The shocks around 1980 were far larger than later ones, so we ask
-# for errors that allow for that. `"auto"` in place of `"qmle"` would also weigh the calm years more.
+# for errors that allow for that. `"auto"` in place of `"qmle"` would also favour the calm years.
 #
 # The fit warns that the rate is persistent. That makes the tests approximate.
 

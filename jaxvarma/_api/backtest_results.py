@@ -15,7 +15,7 @@ from jaxvarma._fitting.fitted import model_name
 from jaxvarma._inference.accuracy import diebold_mariano, interval_score, loss_ratio, mean_loss
 from jaxvarma._output import html
 from jaxvarma._output.plotting import backtest_plots
-from jaxvarma._output.summary import aligned, wrapped
+from jaxvarma._output.text import aligned, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

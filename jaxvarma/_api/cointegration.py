@@ -11,6 +11,7 @@ from jaxvarma._inference.cointegration.relations import LongRunMatrix
 from jaxvarma._inference.hypotheses import HypothesisTest
 from jaxvarma._output.plotting.relations_plot import relations_over_time
 from jaxvarma._output.relations import describe_relations, relation_names
+from jaxvarma._output.text import aligned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,7 @@ class Cointegration:
 
     def __repr__(self) -> str:
         heading = f"Cointegration of rank {self.rank}, with {self._long_run.case}"
-        return "\n\n".join([heading, *describe_relations(self._fit, self._long_run)])
+        return "\n\n".join([heading, *map(aligned, describe_relations(self._fit, self._long_run))])
 
     @property
     def relations(self) -> pd.DataFrame:

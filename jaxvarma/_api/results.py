@@ -26,7 +26,13 @@ from jaxvarma._output.plotting import residual_plots
 from jaxvarma._output.plotting.outlier_plot import corrected_series
 from jaxvarma._output.plotting.volatility_plot import volatility_bands
 from jaxvarma._output.saved.document import fit_text, parse_fit
-from jaxvarma._output.summary import coefficient_table, shown_regressors, summarise, z_tests
+from jaxvarma._output.summary import (
+    coefficient_table,
+    shown_regressors,
+    summarise,
+    summary_html,
+    z_tests,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,6 +95,9 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results: {self._fit.name} of {', '.join(self.names)} by {self.method}>"
+
+    def _repr_html_(self) -> str:
+        return summary_html(self._fit, self.efficiency, self.warnings)
 
     @property
     def model(self) -> "Varma":

@@ -36,6 +36,19 @@ def table(frame: pd.DataFrame, digits: int = 4) -> str:
     return frame.to_html(formatters=formats, na_rep="", border=0, escape=True, **limits)
 
 
+def cells(rows: Sequence[Sequence[str]], headed: bool = True) -> str:
+    """Rows of text, each with its label first. Without a heading they are read as prose."""
+
+    def line(row: Sequence[str], tag: str) -> str:
+        label, *rest = map(html.escape, row)
+        opening = tag + ' style="text-align: left"' * (not headed)
+        return f"<tr><th>{label}</th>{''.join(f'<{opening}>{cell}</{tag}>' for cell in rest)}</tr>"
+
+    head = f"<thead>{line(rows[0], 'th')}</thead>" * headed
+    body = "".join(line(row, "td") for row in rows[headed:])
+    return f'<table class="dataframe">{head}<tbody>{body}</tbody></table>'
+
+
 def banded(
     index: pd.Index, names: Sequence[str], values: np.ndarray, band: tuple[np.ndarray, np.ndarray]
 ) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from jaxvarma._data.cointegration import LongRun
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.cointegration.relations import LongRunMatrix
-from jaxvarma._output.text import aligned, number
+from jaxvarma._output.text import Cells, number
 
 
 def relation_names(rank: int) -> list[str]:
@@ -11,7 +11,7 @@ def relation_names(rank: int) -> list[str]:
     return [f"ec{j + 1}" for j in range(rank)]
 
 
-def describe_relations(fit: Fitted, long_run: LongRun) -> list[str]:
+def describe_relations(fit: Fitted, long_run: LongRun) -> list[Cells]:
     """A table for each relation."""
     found, names = LongRunMatrix.of(fit, long_run), [*fit.data.names, *long_run.restricted_names]
     (vectors_se, loadings_se), tables = found.standard_errors(), []
@@ -24,5 +24,5 @@ def describe_relations(fit: Fitted, long_run: LongRun) -> list[str]:
                 map(number, (found.loadings[i, j], loadings_se[i, j])) if adjusts else ("", "")
             )
             rows.append([name, number(found.vectors[i, j]), error, *loading])
-        tables.append(aligned(rows))
+        tables.append(rows)
     return tables

@@ -12,10 +12,13 @@ from jaxvarma._data.calendar import date_text
 from jaxvarma._data.tables import has_dates
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._inference.recording_errors import correction_table, uncorrected_errors
+from jaxvarma._output import html
 from jaxvarma._output.advice import advise
 from jaxvarma._output.choices import describe_choices
 from jaxvarma._output.relations import describe_relations
-from jaxvarma._output.text import WIDTH, aligned, number, wrapped
+from jaxvarma._output.text import WIDTH, Cells, aligned, number, wrapped
+
+_SHORT_TABLE = 10
 
 
 class _Text(str):
@@ -55,26 +58,47 @@ def coefficient_table(fit: Fitted, alpha: float = 0.05) -> pd.DataFrame:
 
 def summarise(fit: Fitted, efficiency: float, doubts: Sequence[str], alpha: float) -> str:
     """The heading, a table for each equation, the innovations' covariance, and remarks."""
-    data, table = fit.data, coefficient_table(fit, alpha)
     blocks = [
-        f"{fit.name} by {fit.method.description}",
+        _title(fit),
         "\n".join(_fact(label, text) for label, text in _facts(fit, efficiency).items()),
+        *map(aligned, _tables(fit, alpha)),
+        "\n".join(map(wrapped, _remarks(fit, efficiency, doubts))),
     ]
-    if fit.long_run is not None:
-        blocks += describe_relations(fit.estimated, fit.long_run)
-    for j, name in enumerate(data.names if len(table) else ()):
-        blocks.append(_equation(name, table.iloc[j :: len(data.names)], fit.free, alpha))
+    return _Text("\n\n".join(filter(None, blocks)))
+
+
+def summary_html(fit: Fitted, efficiency: float, doubts: Sequence[str]) -> str:
+    """The same for a notebook. Long tables start folded."""
+    parts = [html.cells([[*fact] for fact in _facts(fit, efficiency).items()], headed=False)]
+    parts += map(html.remark, _remarks(fit, efficiency, doubts))
+    for place, ((title, *heading), *rows) in enumerate(_tables(fit, 0.05)):
+        table = html.cells([["", *heading], *rows])
+        is_open = not place or len(rows) <= _SHORT_TABLE
+        parts.append(html.folded(title or "Means and covariances", table, is_open))
+    return html.block(_title(fit), *parts)
+
+
+def _title(fit: Fitted) -> str:
+    return f"{fit.name} by {fit.method.description}"
+
+
+def _tables(fit: Fitted, alpha: float) -> list[Cells]:
+    names, table = fit.data.names, coefficient_table(fit, alpha)
+    tables = [] if fit.long_run is None else describe_relations(fit.estimated, fit.long_run)
+    for j, name in enumerate(names if len(table) else ()):
+        tables.append(_equation(name, table.iloc[j :: len(names)], fit.free, alpha))
     moments = [
         [name, "none" if fit.imposed_roots else number(mean), *map(number, row)]
-        for name, mean, row in zip(data.names, fit.mean, fit.sigma, strict=True)
+        for name, mean, row in zip(names, fit.mean, fit.sigma, strict=True)
     ]
-    heading = ["", "mean", *(f"cov e({name})" for name in data.names)]
-    blocks.append(aligned([heading, *moments]))
-    blocks.append(_corrections(fit))
+    tables.append([["", "mean", *(f"cov e({name})" for name in names)], *moments])
+    return [*tables, *filter(None, [_corrections(fit)])]
+
+
+def _remarks(fit: Fitted, efficiency: float, doubts: Sequence[str]) -> list[str]:
     hint = uncorrected_errors(fit.estimated) or advise(fit.estimated, efficiency)
-    remarks = [("Note", data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
-    lines = [wrapped(f"{kind}: {text}") for kind, texts in remarks for text in texts]
-    return _Text("\n\n".join(filter(None, [*blocks, "\n".join(lines)])))
+    remarks = [("Note", fit.data.notes), ("Warning", doubts), ("Hint", [hint] if hint else [])]
+    return [f"{kind}: {text}" for kind, texts in remarks for text in texts]
 
 
 def _fact(label: str, text: str) -> str:
@@ -84,7 +108,7 @@ def _fact(label: str, text: str) -> str:
     return wrapper.fill(text)
 
 
-def _corrections(fit: Fitted) -> str:
+def _corrections(fit: Fitted) -> Cells:
     rows = [
         [date_text(label), name, f"{recorded:.7g}", f"{value:.7g}", f"{probability:.3f}"]
         for label, name, recorded, value, probability in correction_table(
@@ -92,7 +116,7 @@ def _corrections(fit: Fitted) -> str:
         ).itertuples()
     ]
     heading = ["Recording errors", "series", "recorded", "corrected", "probability"]
-    return aligned([heading, *rows]) if rows else ""
+    return [heading, *rows] if rows else []
 
 
 def _rows(fit: Fitted) -> str:
@@ -134,11 +158,11 @@ def _facts(fit: Fitted, efficiency: float) -> dict[str, str]:
     return facts
 
 
-def _equation(name: str, table: pd.DataFrame, free: np.ndarray, alpha: float) -> str:
+def _equation(name: str, table: pd.DataFrame, free: np.ndarray, alpha: float) -> Cells:
     heading = ["coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     rows = [[f"Equation for {name}", *heading]]
     for (regressor, _), coef, error, z, pvalue, lower, upper, position in table.itertuples():
         cells = [*map(number, (coef, error)), f"{z:.2f}", f"{pvalue:.3f}"]
         cells += map(number, (lower, upper))
         rows.append([regressor, *(cells if free[position] else ["0", "fixed", "", "", "", ""])])
-    return aligned(rows)
+    return rows

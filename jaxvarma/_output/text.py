@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 WIDTH = 88
 
+# A table's rows of text, the heading first.
+Cells = list[list[str]]
+
 
 def number(value: float) -> str:
     """Four decimals, or an exponent where those would say too little or too much."""

@@ -230,7 +230,10 @@ def test_results_do_not_follow_the_input(growth):
     [
         (arma(1.0, 0.3), "near a unit root.*diff"),
         (arma(1.02, 0.3), "explosive"),
-        (np.diff(arma(0.3, 0.0), prepend=0), "boundary of invertibility.*over-differenced"),
+        (
+            np.diff(arma(0.3, 0.0), prepend=0),
+            "boundary of invertibility.*once too often",
+        ),
         (arma(0.5, -0.5), "nearly cancel.*lower the order"),
     ],
 )

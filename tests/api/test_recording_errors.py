@@ -81,8 +81,8 @@ def test_forecasts_start_from_corrected_values_and_a_last_value_is_only_doubted(
 
 
 def test_other_methods_keep_an_error_and_their_summary_names_it(clean, slipped, quiet_fit):
-    for method, options in [("qmle", {}), ("vdw", {"recipe": "paper", "iterations": 0})]:
-        kept = quiet_fit(slipped, 1, method, **GROWTH, **options)
+    for method in ("qmle", "vdw", "t"):
+        kept = quiet_fit(slipped, 1, method, **GROWTH)
         assert kept.outliers.empty
         assert "gdp at 1981-07-01 from 60301.84" in " ".join(kept.summary().split())
     assert "recording error" not in jv.fit(clean, 1, "qmle", **GROWTH).summary()

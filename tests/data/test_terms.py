@@ -72,7 +72,7 @@ def test_new_rows_need_the_same_columns():
         (pd.period_range("1950", periods=50, freq="Y"), {"seasonal": True}, "yearly.* no seasons"),
         (pd.period_range("1950-01", periods=9, freq="M"), {"seasonal": True}, "every season"),
         (range(50), {"seasonal": 1}, "from 2 to"),
-        (range(50), {"trend": "ct"}, "True or False"),
+        (range(50), {"trend": "ct"}, "True, False"),
         (range(50), {"trend": True, "exog": pd.Series(range(50), name="trend")}, "called 'trend'"),
     ],
 )

@@ -46,10 +46,13 @@ def named(growth):
     return growth.set_axis(NAMES, axis=1).rename_axis("<s>when")
 
 
+@pytest.mark.filterwarnings("ignore::jaxvarma.FitWarning")
 @pytest.mark.parametrize(
     "make",
     [
         lambda fit, data: fit.forecast(2, given={NAMES[0]: [0.5]}),
+        lambda fit, data: fit,
+        lambda fit, data: jv.fit(data.cumsum(), 1, "qmle", cointegration=1),
         lambda fit, data: fit.irf(2),
         lambda fit, data: fit.identify("signs", signs={LABEL: {NAMES[0]: 1}}).fevd(2, draws=0),
         lambda fit, data: jv.backtest(data, 1, {LABEL: "qmle"}, start="2010"),
@@ -67,6 +70,11 @@ def test_a_forecast_shows_each_series_beside_its_interval(gdp, unit):
     cells = Shown(forecast).numbers(0)
     for column, values in enumerate([forecast.values, forecast.lower, forecast.upper]):
         assert_allclose(cells[:, column::3], values, rtol=1e-4)
+
+
+def test_a_fit_has_a_table_for_each_equation(var):
+    cells = Shown(var).numbers(2)  # After the heading's, and the first equation's.
+    assert_allclose(cells[:, :2].T, [var.params.iloc[:, 1], var.bse.iloc[:, 1]], atol=5e-5)
 
 
 def test_responses_have_a_table_for_each_shock(var):

@@ -136,5 +136,16 @@ def test_an_old_checkpoint_opens_when_a_function_may_call_the_corrected_recipe(t
         arrays, header = dict(stored), json.loads(str(stored["header"]))
     assert header.pop("uncorrected") == 0
     np.savez(tmp_path / "study-v1.npz", **arrays | {"header": json.dumps(header)})
-    with pytest.warns(UserWarning, match="function has changed, or calls the default rank recipe"):
+    with pytest.warns(UserWarning, match="function has changed, or its numbers did"):
         assert_array_equal(run(2.0), first)
+
+
+def test_a_shrunk_study_from_before_the_change_is_extended_with_a_warning(tmp_path):
+    path, methods = tmp_path / "study-v1.npz", {"shrunk": {"method": "qmle", "shrink": True}}
+    first = resume(path, methods=methods).estimates["shrunk"]
+    with np.load(path) as stored:
+        arrays, header = dict(stored), json.loads(str(stored["header"]))
+    assert header.pop("before_0.3.0") == 0
+    np.savez(path, **arrays | {"header": json.dumps(header)})
+    with pytest.warns(UserWarning, match="first 3 fits by shrunk .* 0.3.0 changed"):
+        assert_array_equal(resume(path, 5, methods=methods).estimates["shrunk"][:3], first)
