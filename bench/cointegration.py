@@ -66,16 +66,16 @@ def ranks() -> None:
     """Three series of 200 rows."""
     heading("Size at ranks 0 and 1, and power", "Shocks", "Replications", "qmle", "auto")
     for law in LAWS:
-        rank_row(law, law, 800, power=True)
-    rank_row("normal, with a drift", "normal", 800, power=True, drift=0.3)
+        rank_row(law, law, 500, power=True)
+    rank_row("normal, with a drift", "normal", 500, power=True, drift=0.3)
 
 
 def more_ranks() -> None:
     """Other sizes, laws and cases."""
     heading("Size at ranks 0 and 1", "Design", "Replications", "qmle", "auto")
     for law in LAWS:
-        rank_row(f"6 series, 4 lags, {law}", law, 250, 4, d=6, momentum=0.3)
-    rank_row("6 series, 12 lags, 500 rows, t3", "t3", 150, 12, n=500, d=6, momentum=0.3)
+        rank_row(f"6 series, 4 lags, {law}", law, 150, 4, d=6, momentum=0.3)
+    rank_row("6 series, 12 lags, 500 rows, t3", "t3", 100, 12, n=500, d=6, momentum=0.3)
     rank_row("2 series, t3", "t3", 400, d=2)
     for law in ("sv", "late-break"):
         rank_row(law, law, 300)
@@ -113,9 +113,9 @@ def vectors() -> None:
     methods = "qmle", "auto", "vdw"
     heading("Efficiency / coverage / size", "Design", "Fits, tests", *methods)
     for law in LAWS:
-        count = 800 if law in LAWS[:3] else 300
-        vectors_row(law, cointegrated(law, 0.2, count, 300), 1, methods, 150)
-    vectors_row("2 series, t3", cointegrated("t3", 0.2, 300, 300, 2), 1, methods, 150)
+        count = 500 if law in LAWS[:3] else 200
+        vectors_row(law, cointegrated(law, 0.2, count, 300), 1, methods, 100)
+    vectors_row("2 series, t3", cointegrated("t3", 0.2, 300, 300, 2), 1, methods, 100)
     for p, n, count in ((4, 200, 120), (12, 500, 30)):
         samples = cointegrated("t3", 0.2, count, n, 6, momentum=0.3)
         vectors_row(f"6 series, {p} lags, {n} rows, t3", samples, p, methods[:2], count)
@@ -125,9 +125,9 @@ def causality() -> None:
     """The last series wanders on its own, and neither causes the first nor is caused by it."""
     methods = "qmle", "auto", "vdw"
     heading("Size of the augmented test", "Design", "Replications", *methods)
-    designs = [(law, 1, cointegrated(law, 0.2, 400)) for law in LAWS]
-    designs.append(("t3, with a drift", 1, cointegrated("t3", 0.2, 400, drift=0.3)))
-    designs.append(("2 random walks, t3", 1, cointegrated("t3", 0, 400, d=2)))
+    designs = [(law, 1, cointegrated(law, 0.2, 250)) for law in LAWS]
+    designs.append(("t3, with a drift", 1, cointegrated("t3", 0.2, 250, drift=0.3)))
+    designs.append(("2 random walks, t3", 1, cointegrated("t3", 0, 250, d=2)))
     designs.append(("6 series, 12 lags, t3", 12, cointegrated("t3", 0.2, 60, 500, 6, momentum=0.3)))
     for label, p, samples in designs:
         last, cells = samples.shape[2] - 1, []
@@ -159,16 +159,15 @@ def bands() -> None:
             found = [jv.fit(x, order, method).irf(4, generalized=True) for x in samples]
             cells.append(np.mean([(f.lower <= truth) & (truth <= f.upper) for f in found]))
         row(label, len(samples), *cells)
-    heading("Orthogonal responses at rank 1, horizons 4 and 20", "Bands", "Replications", "qmle")
+    heading("Orthogonal responses at rank 1, horizons 4 and 20", "Replications", "qmle", "auto")
     ar = np.eye(3) + np.outer([-0.2, 0.1, 0], [1, -1, 0])
-    truth = np.array([np.linalg.matrix_power(ar, h) for h in (4, 20)])
-    fits = [jv.fit(x, 1, "qmle", cointegration=1) for x in cointegrated("normal", 0.2, 200, 300)]
-    for label, found in (
-        ("delta method", [fit.irf(20, orthogonal=True) for fit in fits]),
-        ("bootstrap", [f.identify().irf(20, draws=199, progress=False) for f in fits[:60]]),
-    ):
+    truth, cells = np.array([np.linalg.matrix_power(ar, h) for h in (4, 20)]), []
+    samples = cointegrated("normal", 0.2, 200, 300)
+    for method in ("qmle", "auto"):
+        found = [jv.fit(x, 1, method, cointegration=1).irf(20, orthogonal=True) for x in samples]
         inside = [(f.lower[[4, 20]] <= truth) & (truth <= f.upper[[4, 20]]) for f in found]
-        row(label, len(found), ", ".join(f"{s:.3f}" for s in np.mean(inside, axis=(0, 2, 3))))
+        cells.append(", ".join(f"{s:.3f}" for s in np.mean(inside, axis=(0, 2, 3))))
+    row(len(samples), *cells)
 
 
 def _timings(law: str) -> tuple[float, float, float]:
