@@ -1,7 +1,7 @@
 """NumPy beside XLA: whether they agree, what a fit costs on each, and when compiling repays.
 
-Usage: python bench/engines.py agreement | choice | speed [CHECKOUT ...]. `speed` times `fit` in new
-processes, also in any other checkouts, which need their kernel beside their source.
+Usage: python bench/engines.py agreement | choice | speed | compiling [CHECKOUT ...]. The last two run
+in new processes, also in any other checkouts, which need their kernel beside their source.
 """
 
 import argparse
@@ -171,16 +171,42 @@ def speed(checkouts: list[Path]) -> None:
             row(str(size[:4]), checkout.name, *json.loads(printed))
 
 
+COMPILED = """
+import time, jax, numpy as np, jaxvarma as jv
+jax.config.update("jax_enable_x64", True)
+x, r_estimate = np.random.default_rng(0).normal(size=(300, 2)), jv.r_estimate
+theta = lambda x: r_estimate(x, 1, {options}).model.theta.sum()
+started = time.process_time()
+jax.jit({function}).lower(x).compile()
+print(time.process_time() - started)
+"""
+
+
+def compiling(checkouts: list[Path]) -> None:
+    """Tracing included. A checkout that lacks the option, or the gradient, gets no figure."""
+    heading("CPU seconds to compile", "r_estimate", *(path.name for path in [ROOT, *checkouts]))
+    for function, options in [
+        ("theta", "'vdw'"),
+        *itertools.product(["theta", "jax.grad(theta)"], ["'auto'", "'auto', outliers='keep'"]),
+    ]:
+        words = [sys.executable, "-P", "-c", COMPILED.format(function=function, options=options)]
+        runs = (
+            subprocess.run(words, env=os.environ | {"PYTHONPATH": str(path)}, capture_output=True)
+            for path in [ROOT, *checkouts]
+        )
+        row(f"{function}: {options}", *("" if r.returncode else float(r.stdout) for r in runs))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=("agreement", "choice", "speed", "one"))
+    parser.add_argument("table", choices=("agreement", "choice", "speed", "compiling", "one"))
     parser.add_argument("words", nargs="*")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if arguments.table == "one":
         time_fit(*map(int, arguments.words))
-    elif arguments.table == "speed":
-        speed(list(map(Path, arguments.words)))
+    elif arguments.table in ("speed", "compiling"):
+        {"speed": speed, "compiling": compiling}[arguments.table](list(map(Path, arguments.words)))
     else:
         jax.config.update("jax_enable_x64", True)
         {"agreement": agreement, "choice": choice}[arguments.table]()
