@@ -1,7 +1,7 @@
 """NumPy beside XLA: whether they agree, what a fit costs on each, and when compiling repays.
 
-Usage: python bench/engines.py agreement | choice | speed | compiling [CHECKOUT ...]. The last two run
-in new processes, also in any other checkouts, which need their kernel beside their source.
+Usage: python bench/engines.py agreement | choice | speed | compiling [CHECKOUT ...]. The last two
+run in new processes, also in any other checkouts, which need their kernel beside their source.
 """
 
 import argparse
