@@ -21,7 +21,8 @@ from jaxvarma._inference.structural.bootstrap import Draws, bootstrap, check_dra
 from jaxvarma._inference.structural.scheme import Scheme, total_responses
 from jaxvarma._inference.structural.sizes import choose_sizes, resized
 from jaxvarma._output.plotting import dynamics_plots
-from jaxvarma._output.summary import _Text, aligned, number, wrapped
+from jaxvarma._output.summary import _Text
+from jaxvarma._output.text import aligned, number, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +115,7 @@ class Structure:
     @property
     def long_run(self) -> np.ndarray:
         """Shape (d, shocks): the sum of the responses over all horizons; NaN if it diverges."""
-        if self._fit.radii[0] >= 1:
+        if self._fit.imposed_roots or self._fit.radii[0] >= 1:
             return np.full(self.impact.shape, np.nan)
         return total_responses(self._fit.ar, self._fit.ma) @ self._scheme.impact
 
@@ -148,7 +149,8 @@ class Structure:
             draws: Of the bootstrap, which refits the model in each; 0 for no bands. The last
                 draws are kept, so other steps, levels and shares cost no refit.
             seed: Of the bootstrap.
-            block_length: The number of consecutive residuals that are drawn together.
+            block_length: The number of consecutive residuals that are drawn together; by default
+                1. Changing volatility needs no blocks, since the draws model it.
             progress: Whether to report a long wait on standard error.
         """
         measure = Measure.choose(cumulative=cumulative, levels=levels)

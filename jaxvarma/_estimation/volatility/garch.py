@@ -79,15 +79,19 @@ class Garch(NamedTuple):
         return scales * rows.mean((z / scales) ** 2) ** 0.5
 
     def run_forward(self, past: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        """The shocks that η, shape (steps, paths, d), make after the variances `past`.
+        """The shocks that η, shape (steps, paths, d), make after the variances `past`."""
+        return self.scales_ahead(past, eta) * eta
+
+    def scales_ahead(self, past: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        """The scales of those shocks.
 
         A fitted recursion may be explosive, so h stays within reach of what has been seen.
         """
-        shocks, now, ceiling = np.empty_like(eta), past[-1], _REACH * past.max(axis=0)
+        scales, now, ceiling = np.empty_like(eta), past[-1], _REACH * past.max(axis=0)
         for step, row in enumerate(eta):
-            shocks[step] = self.scale(now) * row
-            now = np.minimum(self.memory * now + self.news(shocks[step]), ceiling)
-        return shocks
+            scales[step] = self.scale(now)
+            now = np.minimum(self.memory * now + self.news(scales[step] * row), ceiling)
+        return scales
 
     def in_units(self, units: Array) -> "Garch":
         """The same model for the series times `units`."""

@@ -44,7 +44,7 @@ def bands(
     alpha: float,
     draws: Draws | None,
 ) -> Bands:
-    """Percentile bands, widened if need be to hold the estimate; NaN without draws."""
+    """Percentile bands; NaN without draws."""
     measured = functools.partial(_measure, fit, measure, levels, horizons)
     values = measured(fit.ar[None], fit.ma[None], fit.sigma, impact)[..., 0]
     if draws is None:
@@ -53,11 +53,10 @@ def bands(
     size = max(1, _VALUES_AT_ONCE // (horizons * fit.sigma.size))
     for first in range(0, len(draws.ar), size):
         some = slice(first, first + size)
-        drawn[..., some] = measured(*(part[some] for part in draws[:-1]))
+        drawn[..., some] = measured(*(part[some] for part in draws))
     drawn.sort(axis=-1)
-    tail = draws.blocks.tail(alpha)
-    lower, upper = (_quantile(drawn, level) for level in (tail, 1 - tail))
-    return Bands(values, drawn.std(axis=-1), np.minimum(lower, values), np.maximum(upper, values))
+    lower, upper = (_quantile(drawn, level) for level in (alpha / 2, 1 - alpha / 2))
+    return Bands(values, drawn.std(axis=-1), lower, upper)
 
 
 def _quantile(ordered: np.ndarray, level: float) -> np.ndarray:

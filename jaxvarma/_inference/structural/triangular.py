@@ -25,6 +25,11 @@ def recursive(fit: Fitted, order: Order = None) -> Scheme:
 def long_run(fit: Fitted, order: Order = None) -> Scheme:
     """Blanchard and Quah's (1989) scheme: the summed responses are triangular."""
     positions, radius = ordering(order, fit.data.names), fit.radii[0]
+    if fit.imposed_roots:
+        raise ValueError(
+            "The 'long-run' scheme needs a stable model, and this one has unit roots imposed. Use "
+            "another scheme, or leave out cointegration and difference the series (diff=)."
+        )
     if radius >= 1:
         raise ValueError(
             f"Long-run effects do not exist: an AR root has modulus {radius:.4f}. Difference the "
