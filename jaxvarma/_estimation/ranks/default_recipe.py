@@ -9,7 +9,7 @@ from jaxvarma._estimation.details import Choice
 from jaxvarma._estimation.estimate import Estimate, Status, first_failure
 from jaxvarma._estimation.factored import Dense, Kronecker, factor
 from jaxvarma._estimation.implicit import implicit_root
-from jaxvarma._estimation.instruments import gram
+from jaxvarma._estimation.instruments import gram, weighted_sum
 from jaxvarma._estimation.likelihood.log_det import (
     BOUNDARY_MA_RADIUS,
     INTERIOR_MA_RADIUS,
@@ -30,13 +30,11 @@ from jaxvarma._estimation.ranks.search import Search, evaluate, search
 from jaxvarma._estimation.ranks.set_up import Ranks
 from jaxvarma._estimation.report import Root, report
 from jaxvarma._estimation.residual_model import ResidualModel
-from jaxvarma._estimation.sandwich import sandwich
+from jaxvarma._estimation.sandwich import Terms
 from jaxvarma._estimation.treatment import Treatment
 from jaxvarma._estimation.volatility.weigh import Weighted, weigh
 from jaxvarma._process.model import Varma
 from jaxvarma._transport.solver import WarmStart
-
-_MOST_UNSOLVED = 0.25
 
 
 @compiled
@@ -72,32 +70,37 @@ def _by_ranks(first: Weighted, ranks: Ranks) -> Root:
     z = design.residuals(beta)
     ranking, warm = prepare_ranking(z, ranks, design)
     ranking = sized(design, ranking, z, warm)
-    last, factored = _search(design, ranking, beta, warm, ranks)
-    status = _status(last, ranking)
-    beta, sums, scored = last.best.beta, last.best.equations, last.best.scored
+    last = _search(design, ranking, beta, warm, ranks)[0]
+    status, beta, scored = _status(last, ranking), last.best.beta, last.best.scored
     if ranks.solver._smooth:
         inputs = design, ranking, scored.warm
         beta = implicit_root(_equation, beta, inputs, design.free, status == int(Status.OK))
-        equations, scored = evaluate(beta, *inputs)
-        sums = equations.add_up()
-    if factored is not None and ranking.centring is None:
-        factored = factor(
-            design, rank_equations(design, ranking, beta, design.residuals(beta), scored)
-        )
-    pooled = sandwich(sums, design.free) if factored is None else factored.covariance()
+        scored = evaluate(beta, *inputs)[1]
+    equations = rank_equations(design, ranking, beta, design.residuals(beta), scored)
+    pooled = factor(design, equations).covariance()
     if isinstance(design, Design) and design.intercept:
-        d = design.y.shape[1]
-        constant = design.instruments(beta, design.extra[:, -1:]) if factored else None
-        slope = sums.slope if constant is None else gram(constant, ranking.precision, constant)
-        beta = beta + xp.pad(solve_positive(slope[-d:, -d:], sums.value[-d:]), (len(beta) - d, 0))
+        step = _intercept_step(equations.terms[-1])
+        beta = beta + xp.pad(step, (len(beta) - len(step), 0))
     z = design.residuals(beta)
     rows = functools.partial(row_by_row, design, ranking, beta, z, scored)
-    discount: Array | float = 1.0
-    if ranks.shifts is not None and (factored or ranks.turns is not None):
-        # With many coefficients the search stalls on the coupling's own noise, short of a root.
-        # The share of the equations' variance that it leaves unsolved never reaches the estimate.
-        discount = 1 - xp.minimum(last.best.size / design.free.sum(), _MOST_UNSOLVED)
+    discount = 1.0 if ranks.differentiable else _solved_share(last, design.free.sum(dtype=z.dtype))
     return Root(beta, z, pooled, rows, status, last.step - 1, discount=discount)
+
+
+def _intercept_step(level: Terms) -> Array:
+    """The intercept's equation is linear, so one step solves it wherever the search has ended."""
+    constant, scores, response, _ = level
+    return solve_positive(gram(constant, response, constant), weighted_sum(constant, scores))
+
+
+def _solved_share(last: Search, count: Array) -> Array:
+    """The share of the equations' variance that reaches the estimate.
+
+    At the true β, Q averages k. With exact ranks the search stalls on the coupling's own noise, and
+    the Q that it leaves moves no coefficient. 1 / (1 + Q / k) is 1 - Q / k to first order, and
+    stays positive.
+    """
+    return 1 / (1 + namespace(last.solved).where(last.solved, last.best.size, 0) / count.clip(1))
 
 
 def _cautiously(first: Weighted, ranks: Ranks) -> Root:
