@@ -8,16 +8,22 @@ _BURN_IN = 100
 
 
 class Drawn(NamedTuple):
-    """A VARMA(1,1), whose `ma` may be zero, with shocks `impact` e_t."""
+    """A VARMA(1,1), whose `ma` may be zero, with shocks `impact` e_t and some `wrong` cells."""
 
     x: np.ndarray
     ar: np.ndarray
     ma: np.ndarray
     impact: np.ndarray
+    wrong: frozenset[tuple[int, int]] = frozenset()
 
     def theta(self, p: int, q: int = 0) -> np.ndarray:
         """The true θ of a model of this order."""
         return np.concatenate([self.ar, *[0 * self.ar] * (p - 1), *[self.ma] * q], axis=1).T.ravel()
+
+    def responses(self, steps: int) -> np.ndarray:
+        """To the Cholesky shocks, if e_t has unit variance."""
+        powers = (np.linalg.matrix_power(self.ar, h) @ (self.ar + self.ma) for h in range(steps))
+        return [np.eye(len(self.ar)), *powers] @ np.linalg.cholesky(self.impact @ self.impact.T)
 
 
 def independent(random: np.random.Generator, law: str, shape: tuple[int, int]) -> np.ndarray:
@@ -35,11 +41,11 @@ def independent(random: np.random.Generator, law: str, shape: tuple[int, int]) -
     if law == "censored":
         return np.maximum(random.normal(size=shape) - 0.5, 0) - 0.1978
     df = float(law.removeprefix("t"))
-    return random.normal(size=shape) / np.sqrt(random.chisquare(df, (shape[0], 1)) / df)
+    return random.normal(size=shape) / np.sqrt(random.chisquare(df, (shape[0], 1)) / (df - 2))
 
 
 def volatile(e: np.ndarray, kind: str, random: np.random.Generator) -> np.ndarray:
-    """Each series' own EGARCH; or one calm stretch, with a hundredth of the usual scale."""
+    """Each series' EGARCH or two regimes; a slump and rebound; an early shock; a calm stretch."""
     e = e.copy()
     if kind == "egarch":
         level = np.zeros(e.shape[1])
@@ -47,9 +53,20 @@ def volatile(e: np.ndarray, kind: str, random: np.random.Generator) -> np.ndarra
             news = 0.3 * (np.minimum(np.abs(row), 4) - 0.75) - 0.08 * np.clip(row, -4, 4)
             row *= np.exp(level / 2)
             level = 0.93 * level + news
+        e /= 1.43**0.5  # Its variance under normal shocks, by simulation.
+    elif kind == "regimes":
+        stormy = (random.random(e.shape) < 0.02).cumsum(axis=0) + random.integers(
+            2, size=e.shape[1]
+        )
+        e *= np.sqrt(np.where(stormy % 2, 1.8, 0.2))
+    elif kind == "crisis":
+        first = random.integers(_BURN_IN + 10, len(e) - 15)
+        e[first : first + 4] += np.outer([-8, -25, 20, 10], random.uniform(0, 1.5, e.shape[1]))
+    elif kind == "opening":
+        e[_BURN_IN + 3] *= 60
     elif kind == "calm":
         first = random.integers(_BURN_IN, len(e) * 3 // 4)
-        e[first : first + len(e) // 6, 0] *= 0.01
+        e[first : first + len(e) // 4] *= 1e-4
     return e
 
 
@@ -83,18 +100,34 @@ def tied(random: np.random.Generator, n: int, law: str) -> Drawn:
     return Drawn(independent(random, law, (n, 3)), zero, zero, np.eye(3))
 
 
-def cointegrated(
-    random: np.random.Generator, n: int, law: str, volatility: str = "", drift: float = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Four series with one relation, and its vector."""
-    vector, e = np.r_[1, random.uniform(-1, 1, 3)], independent(random, law, (_BURN_IN + n, 4))
-    pull = -random.uniform(0.15, 0.3) * vector / (vector @ vector)
-    if volatility == "fall":
-        e[: _BURN_IN + n // 5] *= 5
-    return _recurse(np.eye(4) + np.outer(pull, vector), e + drift), vector
-
-
 def _recurse(ar: np.ndarray, x: np.ndarray) -> np.ndarray:
     for t in range(1, len(x)):
         x[t] += ar @ x[t - 1]
     return x[_BURN_IN:]
+
+
+def spoilt(
+    random: np.random.Generator, drawn: Drawn, count: int, size: float, run: int = 1
+) -> Drawn:
+    """With errors of about `size` shocks in so many runs of cells."""
+    x, wrong = drawn.x.copy(), set()
+    for t in random.choice(np.arange(10, len(x) - 10), count, replace=False):
+        series, signs = random.integers(x.shape[1]), random.choice([-1, 1], run)
+        x[t : t + run, series] += size * random.uniform(0.8, 1.5, run) * signs
+        wrong |= {(t + k, series) for k in range(run)}
+    return drawn._replace(x=x, wrong=frozenset(wrong))
+
+
+def counts(random: np.random.Generator, n: int) -> Drawn:
+    """Two series of Poisson counts, whose means are linear in the last ones."""
+    ar, x = np.triu(random.uniform(0.2, 0.6, (2, 2))), np.zeros((_BURN_IN + n, 2))
+    for t in range(1, len(x)):
+        x[t] = random.poisson(0.15 + ar @ x[t - 1])
+    return Drawn(x[_BURN_IN:], ar, 0 * ar, np.eye(2))
+
+
+def dipped(random: np.random.Generator, drawn: Drawn) -> Drawn:
+    """In levels, with a real dip of four periods in one series, as in a lockdown."""
+    x, first = drawn.x.cumsum(axis=0), random.integers(10, len(drawn.x) - 15)
+    x[first : first + 4, 0] -= np.array([15, 50, 30, 10]) * random.uniform(0.6, 1.4, 4)
+    return drawn._replace(x=x)

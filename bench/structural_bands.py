@@ -1,57 +1,23 @@
-"""The coverage of 90% bootstrap bands of structural responses, and what each adjustment adds.
+"""The coverage of 90% bootstrap bands of structural responses.
 
 python bench/structural_bands.py [DESIGN ...] [--method NAME] [--shrink] [--replications N]
-    [--draws N] [--change NAME ...]
+    [--draws N]
 """
 
 import argparse
-import contextlib
 import time
 import warnings
 from typing import Any, NamedTuple
-from unittest import mock
 
 import designs
 import numpy as np
 from common import heading, row, varma11
 
 import jaxvarma as jv
-from jaxvarma._inference.structural import bootstrap, resampling
 from jaxvarma._inference.structural.scheme import Scheme
 
 STEPS = 8
 OWN_DESIGNS = ("varma", "cointegrated", "large", "short", "short-varma", "shock-garch")
-_biases = bootstrap._biases
-
-
-def _keep_biases(ar: int, ma: int, size: int) -> Any:
-    def some(*arguments: Any) -> tuple[Any, ...]:
-        found = _biases(*arguments)
-        return ar * found[0], ma * found[1], found[2] ** size
-
-    return mock.patch.object(bootstrap, "_biases", some)
-
-
-def _only_resized(_: Any, drawn: Any, size: float, sigma: Any, residuals: Any) -> tuple[Any, Any]:
-    factors = np.sqrt(drawn.variances / (drawn.shocks**2).mean(axis=1))[:, None]
-    return factors.mT * sigma * factors, residuals * factors
-
-
-CHANGES = {
-    "none": contextlib.nullcontext(),
-    "no-ar-bias": _keep_biases(0, 1, 1),
-    "no-ma-bias": _keep_biases(1, 0, 1),
-    "no-sigma-bias": _keep_biases(1, 1, 0),
-    "no-root-limit": mock.patch.object(bootstrap, "_inside", lambda matrices, _: matrices),
-    "no-prior-error": mock.patch.object(bootstrap, "_prior_error", lambda _: None),
-    "no-volatility": mock.patch.object(resampling, "LEVEL_FOR_MODEL", 0),
-    "no-burn-in": mock.patch.object(resampling, "_BURN_IN", 0),
-    "no-studentising": mock.patch.object(resampling, "_unevenness", lambda _: 1),
-    "5-parts": mock.patch.object(resampling, "_PARTS", 5),
-    "20-parts": mock.patch.object(resampling, "_PARTS", 20),
-    "no-own-rows": mock.patch.object(bootstrap, "_at_drawn_variances", _only_resized),
-    "plain-paths": mock.patch.object(bootstrap, "_at_drawn_variances", lambda *given: given[3:]),
-}
 
 
 class Case(NamedTuple):
@@ -148,25 +114,20 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=39)
     parser.add_argument("--method", default="qmle")
     parser.add_argument("--shrink", action="store_true")
-    parser.add_argument("--change", nargs="+", default=["none"], choices=CHANGES)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jv.FitWarning)
     columns = *map(str, range(STEPS + 1)), "Error", "Single responses", "Width", "CPU seconds"
     title = f"Coverage by horizon, after {arguments.method}"
-    heading(title, "Design", "Change", "Scheme", *columns)
+    heading(title, "Design", "Scheme", *columns)
     options = {key: getattr(arguments, key) for key in ("draws", "method", "shrink")}
     for design in arguments.designs:
-        for change in arguments.change:
-            started = time.process_time()
-            with CHANGES[change]:
-                found = coverage(design, arguments.replications, **options)
-            for scheme, (covered, widths) in found.items():
-                by_horizon, cells = np.nanmean(covered, axis=(2, 3)), covered.mean(axis=0)
-                error = by_horizon.std(axis=0).max() / len(covered) ** 0.5
-                means = (f"{value:.3f}" for value in [*by_horizon.mean(axis=0), error])
-                single = f"{np.nanmin(cells):.2f} to {np.nanmax(cells):.2f}"
-                seconds = time.process_time() - started
-                row(design, change, scheme, *means, single, np.nanmean(widths), seconds)
+        started, found = time.process_time(), coverage(design, arguments.replications, **options)
+        for scheme, (covered, widths) in found.items():
+            by_horizon, cells = np.nanmean(covered, axis=(2, 3)), covered.mean(axis=0)
+            error = by_horizon.std(axis=0).max() / len(covered) ** 0.5
+            means = (f"{value:.3f}" for value in [*by_horizon.mean(axis=0), error])
+            single = f"{np.nanmin(cells):.2f} to {np.nanmax(cells):.2f}"
+            row(design, scheme, *means, single, np.nanmean(widths), time.process_time() - started)
 
 
 if __name__ == "__main__":

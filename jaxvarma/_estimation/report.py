@@ -20,6 +20,7 @@ from jaxvarma._estimation.treatment import Treatment
 from jaxvarma._estimation.volatility.constancy import LEVEL_FOR_ERRORS, constancy_test
 from jaxvarma._estimation.volatility.garch import Garch
 
+# Without it, 95% intervals on rare events miss four times in ten.
 _POOLED_SHARE = 0.3
 
 

@@ -9,6 +9,7 @@ from jaxvarma._estimation.linear import inverse, pin
 from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.sandwich import Equations, Terms
 
+# Lest one row that is nearly fitted exactly make up the whole variance.
 _MOST_LEVERAGE = 0.9
 # From here a row is fitted exactly, as by a dummy, and its residual says nothing.
 _FULL_LEVERAGE = 0.999

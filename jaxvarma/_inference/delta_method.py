@@ -11,6 +11,7 @@ from jaxvarma._process.recursion import recurse, responses
 
 _VALUES_AT_ONCE = 1_000_000
 _SUBSAMPLES = 2_000
+# Longer windows would hold more of lasting volatility, but leave too few to estimate a variance.
 _WINDOWS = 8
 _LARGEST_SUBSAMPLE = 1_000
 

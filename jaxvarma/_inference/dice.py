@@ -6,6 +6,7 @@ from jaxvarma._base.arguments import check_count
 from jaxvarma._fitting.fitted import Fitted, covariance_root
 
 FEWEST_PATHS = 1_000
+# An estimator worth using errs by less than twice the QMLE's standard error.
 _MOST_VARIANCE_RATIO = 4
 _NEAR_MA_BOUNDARY = 0.9
 

@@ -22,7 +22,7 @@ _RIDGES = np.array(
         for steps in (1e4, 10, 1, 0.1)
     ]
 )
-# Ridges are averaged with weights exp(-loss / this), which is steadier than picking the best.
+# Ridges are averaged with weights exp(-loss / this), since picking the best would jump.
 _TEMPERATURE = 8.0
 
 

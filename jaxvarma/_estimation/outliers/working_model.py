@@ -22,8 +22,6 @@ _CHANCE = 2.0
 _SIDE, _WHOLE_SAMPLE = 0.8 ** np.arange(12), 2.0
 # The mean size of a normal residual, in spreads, which the weights make a tenth too small.
 _MEAN_SIZE = 0.88
-# A local scale errs by about so much: a smaller rise is no sign of a storm.
-_SCALE_NOISE = 0.2
 
 
 class Tuning(NamedTuple):
@@ -61,7 +59,7 @@ class WorkingModel(NamedTuple):
         sizes = xp.abs(self.residuals) * xp.sqrt(self.trust) / _MEAN_SIZE
         table = xp.vstack([sizes, xp.sign(self.trust)])
         sums = _WHOLE_SAMPLE + kernel @ window(table, -len(_SIDE), len(_SIDE) + own)
-        return xp.maximum(sums[:-1] / sums[-1] - _SCALE_NOISE, 1)
+        return xp.maximum(sums[:-1] / sums[-1], 1)
 
 
 def first_tuning(record: Record, lags: int) -> Tuning:

@@ -13,6 +13,7 @@ from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.scatter import T_DEGREES, plain_whitening
 from jaxvarma._estimation.ties import is_tied
 
+# Learning a score costs about this much under normal shocks.
 _LEAST_GAIN = 1.02
 # Both fits are consistent, so their distance is at most a χ² with K degrees of freedom.
 _MOST_DEVIATIONS = 3

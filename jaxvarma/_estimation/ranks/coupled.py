@@ -14,6 +14,7 @@ from jaxvarma._transport.solver import Solver, WarmStart, cold_start
 _WIDEST_SHIFT = 0.25
 _FEW_POINTS = 60
 _SHIFTED_POINTS = 600
+# Each turn costs a coupling, and eight leave an eighth of the noise.
 _MOST_TURNS = 8
 
 

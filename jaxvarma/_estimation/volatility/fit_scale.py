@@ -13,6 +13,7 @@ from jaxvarma._estimation.volatility.garch import LARGEST_OPENING_SQUARE, Garch,
 
 _STEPS = 30
 _RATE, _DECAY, _SQUARE_DECAY, _LEAST_SQUARE, _LEAST_ROOT = 0.3, 0.6, 0.95, 1e-8, 1e-8
+# In mean absolute residuals. Without it a calm stretch would take all the weight.
 _FLOOR = 0.1
 # The prior's standard deviation about the start, which keeps short samples in hand.
 _PRIOR_SPREAD = 2.0

@@ -13,7 +13,9 @@ from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._process.recursion import recurse
 
 _OPENING_ROWS = 30
+# Simulated variances stay within so many times the largest seen.
 _REACH = 10
+# The first variance looks ahead, so one wild row must not set it.
 LARGEST_OPENING_SQUARE = 25
 
 

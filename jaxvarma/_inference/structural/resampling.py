@@ -14,8 +14,8 @@ from jaxvarma._fitting.fitted import Fitted
 
 # Rows in which a path forgets its first variance.
 _BURN_IN = 100
-# A variance's error is judged by how far it differs between so many parts of its sample. Coverage
-# hardly moves between 5 and 20.
+# A variance's error is judged by how far it differs between so many parts of its sample. Each
+# must outlast a spell of volatility.
 _PARTS = 10
 _MOST_PATHS, _VALUES_AT_ONCE = 256, 2_000_000
 
@@ -76,7 +76,11 @@ class Resampler:
         # A fitted recursion misjudges how far a variance strays, and a calm sample most of all.
         # The studentised error of a path's variance depends much less on the model.
         errors = np.log(variances / self._variance) / _unevenness(shocks)
-        drawn = (self.residuals**2).mean(axis=0) * np.exp(-errors * _unevenness(self.residuals))
+        # One crisis leaves that error unbounded. The long run is taken to be no stormier than the
+        # stormiest part of the sample.
+        highest = np.log(_relative_variances(self.residuals).max(axis=0))
+        rises = np.minimum(-errors * _unevenness(self.residuals), highest)
+        drawn = (self.residuals**2).mean(axis=0) * np.exp(rises)
         resize = np.sqrt((plain**2).mean(axis=1) / variances)[:, None]
         return Drawn(origins, shocks * resize, scales * resize, drawn)
 
@@ -103,8 +107,13 @@ class Resampler:
 
 
 def _unevenness(shocks: np.ndarray) -> np.ndarray:
-    """The spread of the share of the squares that a part of the sample holds, for (..., n, d)."""
+    """How far the variances of the sample's parts differ, for shocks of shape (..., n, d)."""
+    return _relative_variances(shocks).std(axis=0)
+
+
+def _relative_variances(shocks: np.ndarray) -> np.ndarray:
+    """Shape (n, ..., d): the variance of the part that starts at each row, over the sample's."""
     width = max(1, shocks.shape[-2] // _PARTS)
     squares = np.moveaxis(shocks, -2, 0) ** 2
     totals = np.concatenate([squares, squares[:width]]).cumsum(axis=0)
-    return (totals[width:] - totals[:-width]).std(axis=0) / squares.sum(axis=0)
+    return (totals[width:] - totals[:-width]) / (width * squares.mean(axis=0))

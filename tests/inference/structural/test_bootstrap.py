@@ -6,7 +6,7 @@ from scipy import signal
 
 import jaxvarma as jv
 from jaxvarma._inference.structural import bootstrap
-from jaxvarma._inference.structural.resampling import Blocks
+from jaxvarma._inference.structural.resampling import Resampler
 
 
 @pytest.fixture(scope="module")
@@ -112,20 +112,59 @@ def test_failed_draws_are_counted_and_too_many_are_an_error(var):
         failing(0.9).irf(2, draws=100)
 
 
-def test_only_clustered_volatility_stretches_the_draws():
-    rng = np.random.default_rng(0)
-    calm = rng.normal(size=(500, 2))
-    assert (Blocks.of(calm, None).stretch == 1).all()
+def test_only_clustered_volatility_is_drawn_from_its_model(quiet_fit):
+    calm = np.random.default_rng(0).normal(size=(500, 2))
+    assert Resampler.of(quiet_fit(calm, 1, "qmle")._fit, None).garch is None
     shocks, variance = calm.copy(), np.ones(2)
     for row in shocks:
         row *= np.sqrt(variance)
         variance = 0.03 + 0.85 * variance + 0.12 * row**2
-    blocks = Blocks.of(shocks, None)
-    rows, drawn = blocks.draw(np.arange(300))
-    assert (np.diff(rows[:, : blocks.length]) % 500 == 1).all()
-    # Over samples of this GARCH, the log variance has a standard deviation of 0.32.
-    assert (np.log(blocks.residuals[rows].var(axis=1)).std(axis=0) < 0.2).all()
-    assert (np.log(drawn.var(axis=1)).std(axis=0) > 0.2).all()
+    resampler = Resampler.of(quiet_fit(shocks, 1, "qmle")._fit, 5)
+    drawn = resampler.draw(np.arange(300))
+    assert (np.diff(drawn.origins[:, :5]) % 499 == 1).all()
+    # Resampled rows alone cannot show how far a sample's variance strays.
+    plain = np.log(resampler.residuals[drawn.origins].var(axis=1)).std(axis=0)
+    assert (np.log(drawn.variances).std(axis=0) > plain).all()
+
+
+@pytest.mark.parametrize("method", ["qmle", "auto"])
+def test_a_crisis_leaves_the_bands_of_a_usable_size(method, quiet_fit):
+    x = np.random.default_rng(0).normal(size=(300, 2))
+    x[200:204] += np.outer([-10, -60, 30, 20], [1, 0.3])
+    fit = quiet_fit(x, 1, method, outliers="keep", volatility="garch")
+    band = fit.identify("recursive").irf(0, draws=100)
+    assert band.values[0, 0, 0] < band.upper[0, 0, 0] < 4 * band.values[0, 0, 0]
+
+
+@pytest.mark.parametrize("method", ["qmle", "auto"])
+def test_the_bands_of_a_shrunk_fit_hold_its_estimate(method, growth, quiet_fit):
+    band = quiet_fit(growth, 6, method, shrink=0.1).identify().irf(8, alpha=0.32, draws=200)
+    assert ((band.lower <= band.values) & (band.values <= band.upper)).mean() > 0.97
+
+
+@pytest.mark.parametrize("method", ["qmle", "vdw", "auto"])
+def test_every_draw_of_a_cointegrated_fit_has_its_rank(method, gdp, quiet_fit):
+    fit = quiet_fit(gdp, 2, method, log=True, cointegration=1)
+    drawn = bootstrap.bootstrap(fit._fit, fit.identify()._scheme, 20, 0, None, False)
+    sizes = np.linalg.svd(drawn.ar.sum(axis=1) - np.eye(3), compute_uv=False)
+    assert len(sizes) > 15 and (sizes[:, 1] < 1e-6 * sizes[:, 0]).all()
+    assert np.isnan(fit.identify().long_run).all()
+    with pytest.raises(ValueError, match="cointegrat"):
+        fit.identify("long-run")
+
+
+def test_held_scores_give_the_spread_of_whole_refits(quiet_fit, monkeypatch):
+    rng = np.random.default_rng(0)
+    shocks = 0.5 * rng.normal(size=(400, 2)) + 2.4 * (rng.random((400, 2)) < 0.25)
+    fit = quiet_fit(signal.lfilter([1], [1, -0.5], shocks, axis=0), 1, "auto")
+
+    def spread():
+        return bootstrap.bootstrap(fit._fit, fit.identify()._scheme, 100, 0, 1, False).ar.std(0)
+
+    quick = spread()
+    monkeypatch.setattr(bootstrap, "hold", lambda *_: None)
+    assert (quick / spread()).mean() == pytest.approx(1, abs=0.15)
+    assert quick.mean() < 0.75 * quiet_fit(fit._fit.series, 1, "qmle").ar_se.mean()
 
 
 @pytest.mark.parametrize(
