@@ -80,12 +80,9 @@ def speed(folder: Path, method: str, draws: int) -> None:
     columns = "First call, s", "Seconds", "CPU seconds", "Peak so far, MB"
     heading("Bands to horizon 48 on Uhlig's VAR(12)", "Method", "Draws", *columns)
     data, seeds = jv.read(folder / "uhlig.csv"), itertools.count()
-    if method != "qmle":  # A thousand draws would take too long, so time the refit that each is.
-        clock(f"{method}, one fit", 1, lambda: jv.fit(data, 12, method, cov="iid", progress=False))
-        return
     shocks = jv.fit(data, 12, method, progress=False).identify("recursive")
     clock(method, draws, lambda: shocks.irf(48, draws=draws, seed=next(seeds), progress=False))
-    options = {"method": "bootstrap", "n_boot": draws}
+    options = {"method": "bootstrap", "n_boot": draws, "bias_correct": True}
     clock("tsecon", draws, lambda: tsecon.var_irf_bands(data.to_numpy(), 12, 48, **options))
 
 

@@ -66,6 +66,25 @@ def test_a_varma_of_version_2_opens_whole(name):
     assert_allclose(errors, [0.27642930782634784, 0.22283642492415087])
 
 
+def test_an_applied_fit_of_version_3_opens_whole():
+    results = jv.load(DATA / "fit-v3.json")
+    assert list(map(str, results.outliers.index)) == ["2005Q1"]
+    forecast = results.forecast(2)
+    assert str(forecast.index[0]) == "2019Q4"
+    assert_allclose(
+        forecast.values, [[93.0127603102459, 2.694], [93.88658775495603, 2.09084668000314]]
+    )
+    assert_allclose(results.irf(1).stderr[1, 0], [0.12115594375524193, 0.0002712591638311759])
+
+
+def test_a_cointegrated_fit_of_version_3_opens_whole():
+    results = jv.load(DATA / "fit-v3-cointegrated.json")
+    assert_allclose(
+        results.cointegration.vectors, [[1.0], [-1.0111291158949907], [-0.5403901430010273]]
+    )
+    assert_allclose(results.forecast(1).values, [[1.2337461224810358, -0.8344655659661169]])
+
+
 def resume(path, replications=3, **changes):
     settings = STUDIES[path.name] | changes
     key, model = jax.random.key(settings.pop("seed")), jv.Varma([[[0.2, 0.3], [-0.6, 1.1]]])
