@@ -200,8 +200,8 @@ ADJUSTMENTS = {
         10,
     ),
     "outliers: local scales": Adjustment(
-        "_estimation.outliers.working_model",
-        {"_SCALE_NOISE": 1e9},
+        "_estimation.outliers.verdict",
+        {"judge": ("model.local_scales(own)", "xp.ones_like(corrections)")},
         model(3, 300, "t5", "regimes"),
         AUTO,
         "mistaken",
