@@ -82,6 +82,8 @@ def examine(
         # Instruments that are built from ranks change with β, and in levels they change much.
         here = factored if ranking.centring is not None else factor(design, equations)
         size, newton = here.size(sums.value), here.step(sums.value)
+    # An explosive β can make its instruments overflow, and an infinite Λ would pass for a root.
+    size = xp.where(xp.isfinite(sums.variance.sum() + sums.value @ sums.value), size, xp.nan)
     return Iterate(beta, sums, sums.slope, newton, size, xp.zeros_like(size), scored)
 
 

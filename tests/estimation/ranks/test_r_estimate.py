@@ -157,3 +157,9 @@ def test_a_coupling_that_fails_is_a_status(var1, skewed):
 def test_bad_options_name_the_remedy(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         jv.r_estimate(np.ones((50, 2)), 1, **options)
+
+
+@pytest.mark.parametrize("seed", [579, 938])
+def test_a_step_whose_instruments_overflow_is_no_root(seed, quiet_fit):
+    walks = np.random.default_rng(seed).standard_t(3, (200, 2)).cumsum(axis=0)
+    np.testing.assert_allclose(quiet_fit(walks, 1, "vdw").ar[0], np.eye(2), atol=0.2)
