@@ -30,12 +30,13 @@ PERIODS = {"1990 to 2019": (0, 359), "2021 to 2024": (372, 419)}
 
 
 class Model(NamedTuple):
-    """The coefficients, and how the fit ended."""
+    """The coefficients, how the fit ended, and its series after any corrections."""
 
     ar: np.ndarray
     ma: np.ndarray
     intercept: np.ndarray
     status: str = "ok"
+    series: np.ndarray | None = None
 
 
 def from_rows(rows: np.ndarray) -> Model:
@@ -65,7 +66,7 @@ def bvar(x: np.ndarray) -> Model:
 def ours(order: Any, method: str, **options: Any) -> Callable[[np.ndarray], Model]:
     def fit(x: np.ndarray) -> Model:
         r = jv.fit(x, order or ORDERS[x.shape[1]], method, progress=False, **options)
-        return Model(r.ar, r.ma, r.intercept, r._fit.procedure.status)
+        return Model(r.ar, r.ma, r.intercept, r._fit.procedure.status, r._fit.series)
 
     return fit
 
@@ -111,7 +112,9 @@ def replay(x: np.ndarray, fit: Callable[[np.ndarray], Model]) -> tuple[np.ndarra
             continue  # 2020 is in neither period.
         first = max(t - WINDOW, np.isnan(x).any(axis=1).argmin())  # Differences use up rows.
         models.append(model := fit(x[first:t]))
-        rows = x[first : t + 2 * REFIT]
+        # As in `forecast`, the past is the corrected one. Later rows stay as recorded.
+        past = x[first:t] if model.series is None else model.series
+        rows = np.vstack([past, x[t : t + 2 * REFIT]])
         misfit = (rows - moving_sum(model.ar, rows) - model.intercept)[len(model.ar) :]
         shocks = recurse(-model.ma, misfit)[t - first - len(model.ar) :]
         weights = responses(model.ar, model.ma, max(HORIZONS)).cumsum(axis=0)
