@@ -175,6 +175,14 @@ ADJUSTMENTS = {
         "error",
         20,
     ),
+    "prior: weight of the wall": Adjustment(
+        "_estimation.prior.wall",
+        {"wall_weight": ("d / 2)", "0)")},
+        model(6, 150, "t5", ma=(-1, -0.7)),
+        forecasts((2, 1), "qmle", 12, shrink=True),
+        "error",
+        8,
+    ),
     "outliers: least error": Adjustment(
         "_estimation.outliers.evidence",
         {"_LEAST_ERROR": 0.01},

@@ -45,7 +45,7 @@ def independent(random: np.random.Generator, law: str, shape: tuple[int, int]) -
 
 
 def volatile(e: np.ndarray, kind: str, random: np.random.Generator) -> np.ndarray:
-    """Each series' EGARCH or two regimes; a slump and rebound; an early shock; a calm stretch."""
+    """EGARCH, GARCH or two regimes; a slump and rebound; an early shock; or a calm stretch."""
     e = e.copy()
     if kind == "egarch":
         level = np.zeros(e.shape[1])
@@ -54,6 +54,11 @@ def volatile(e: np.ndarray, kind: str, random: np.random.Generator) -> np.ndarra
             row *= np.exp(level / 2)
             level = 0.93 * level + news
         e /= 1.43**0.5  # Its variance under normal shocks, by simulation.
+    elif kind == "garch":
+        variance, (reaction, rest) = np.ones(e.shape[1]), random.uniform([0.12, 0.02], [0.25, 0.06])
+        for row in e:
+            row *= np.sqrt(variance)
+            variance = rest + (1 - rest - reaction) * variance + reaction * row**2
     elif kind == "regimes":
         stormy = (random.random(e.shape) < 0.02).cumsum(axis=0) + random.integers(
             2, size=e.shape[1]

@@ -34,12 +34,13 @@ def coefficients(order: Any, method: str, **options: Any) -> Trial:
 
 
 def forecasts(order: Any, method: str, steps: int, **options: Any) -> Trial:
-    """95% intervals for the last rows."""
+    """The squared error and the 95% intervals, for the last rows."""
 
     def trial(drawn: Drawn) -> Measures:
         fit = jv.fit(drawn.x[:-steps], order, method, progress=False, **options)
         ahead = fit.forecast(steps)
-        return _intervals(drawn.x[-steps:], np.asarray(ahead.lower), np.asarray(ahead.upper))
+        error = ((ahead.values - drawn.x[-steps:]) ** 2).mean()
+        return _intervals(drawn.x[-steps:], ahead.lower, ahead.upper) | {"error": error}
 
     return trial
 

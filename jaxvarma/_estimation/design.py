@@ -21,7 +21,7 @@ from jaxvarma._estimation.gaps import Bridge, build_bridge
 from jaxvarma._estimation.instruments import instruments, scale_series
 from jaxvarma._estimation.prior.minnesota import Penalty, Prior
 from jaxvarma._estimation.prior.tightness import choose_tightness
-from jaxvarma._estimation.prior.wall import rest_of_hessian
+from jaxvarma._estimation.prior.wall import rest_of_hessian, wall_weight
 from jaxvarma._estimation.residual_model import ResidualModel
 from jaxvarma._estimation.rows import EVERY_ROW, Rows
 from jaxvarma._process.model import Varma, as_order, unpack
@@ -224,7 +224,7 @@ class Design(ResidualModel):
             cross = xp.pad(cross.reshape(q * d * d, -1), [edges, (0, 0)])
             parts.append(cross + cross.T)
         if q and self.has_prior:
-            parts.append(xp.pad(rest_of_hessian(ma), [edges] * 2))
+            parts.append(xp.pad(wall_weight(ma.shape[-1]) * rest_of_hessian(ma), [edges] * 2))
         return sum(parts) if parts else None
 
     def ma_radius(self, beta: Array) -> Array:

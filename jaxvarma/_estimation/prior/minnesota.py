@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxvarma._engine import Array, namespace
-from jaxvarma._estimation.prior.wall import wall
+from jaxvarma._estimation.prior.wall import wall, wall_weight
 from jaxvarma._estimation.rows import Rows
 
 # A series with more autocorrelation than this is in levels: its prior is a random walk.
@@ -90,6 +90,7 @@ class Prior(NamedTuple):
         gradient = precisions * away
         if not len(ma):
             return Penalty(gradient @ away / 2, gradient, precisions, None)
-        (height, slope, bend), edges = wall(ma), (k - ma.size, rest)
+        height, slope, bend = (wall_weight(ma.shape[-1]) * part for part in wall(ma))
+        edges = k - ma.size, rest
         slope, bend = xp.pad(slope, edges) * free, xp.pad(bend, [edges] * 2)
         return Penalty(gradient @ away / 2 + height, gradient + slope, precisions, bend)

@@ -28,6 +28,16 @@ class Wall(NamedTuple):
     curvature: Array
 
 
+def wall_weight(d: int) -> float:
+    """How many times W is charged, for d series.
+
+    The exact likelihood charges it once. But many series offer many directions, and the search
+    finds one in which a root at the boundary fits noise. Occam's factor for d² free coefficients
+    would charge it d times; a prior leaves fewer free, so we charge half of that.
+    """
+    return max(1, d / 2)
+
+
 def wall(ma: Array) -> Wall:
     """At these MA matrices."""
     xp, d, (step, total, root, adjoint) = namespace(ma), ma.shape[-1], _sums(ma)
