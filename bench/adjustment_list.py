@@ -178,8 +178,8 @@ ADJUSTMENTS = {
     "prior: weight of the wall": Adjustment(
         "_estimation.prior.wall",
         {"wall_weight": ("d / 2)", "0)")},
-        model(6, 150, "t5", ma=(-1, -0.7)),
-        forecasts((2, 1), "qmle", 12, shrink=True),
+        model(6, 150, "t5"),
+        coefficients((1, 1), "auto", outliers="keep"),
         "error",
         8,
     ),
@@ -349,7 +349,7 @@ ADJUSTMENTS = {
     "bootstrap: studentised variances": Adjustment(
         RESAMPLING,
         {"_unevenness": (".std(axis=0)", "[0] ** 0")},
-        model(2, 500, "normal", "egarch"),
+        model(1, 400, "normal", "garch"),
         bands(1, 99, steps=0),
         "misses",
         50,
