@@ -15,7 +15,7 @@ from statsmodels.tsa.api import VAR
 import jaxvarma as jv
 
 DATA = Path(__file__).parents[1] / "examples/data/macro.csv"
-SERIES, START, ALPHA = ["gdp", "consumption", "investment"], "1985", 0.1
+SERIES, START, ALPHA = ["rate", "gdp", "cpi"], "1985", 0.1
 COLOURS = {"statsmodels": "#d9822b", "jaxvarma": "#2b5fd9"}
 
 
@@ -27,7 +27,8 @@ def score(actual: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarra
 
 def intervals(panel: Axes) -> None:
     """One quarter ahead, refitted each quarter. statsmodels gets its best lag in hindsight."""
-    growth = 400 * np.log(jv.read(DATA, columns=SERIES)).diff().iloc[1:]
+    levels = jv.read(DATA, columns=SERIES)
+    growth = (400 * np.log(levels)).assign(rate=levels["rate"]).diff().iloc[1:]
     x, first = growth.to_numpy(), growth.index.searchsorted(pd.Timestamp(START))
     actual, dates = x[first:], growth.index[first:]
 
@@ -53,7 +54,8 @@ def intervals(panel: Axes) -> None:
         style = {"color": COLOURS[label], "alpha": 0.35, "linewidth": 0}
         panel.fill_between(dates, lower[:, 0], upper[:, 0], label=text, **style)
     panel.plot(dates, actual[:, 0], "k.", markersize=4, label="what happened")
-    panel.set(title="90% intervals for next quarter's US growth", ylabel="% a year")
+    panel.set(title="90% intervals for the next move of the US interest rate", ylabel="points")
+    panel.margins(y=0.3)
     panel.legend(loc="lower left", frameon=False)
 
 
@@ -71,7 +73,7 @@ def estimates(panel: Axes, replications: int, n: int = 500) -> None:
     for label, points in found.items():
         panel.plot(*points.T, ".", color=COLOURS[label], alpha=0.6, markersize=5, label=label)
     panel.plot(*truth, "k+", markersize=14, label="the truth")
-    panel.set(title="Estimates under skewed, heavy-tailed shocks")
+    panel.set(title="Estimates under skewed, heavy tails")
     panel.set(xlabel="coefficient of the series' own lag", ylabel="of the other's lag")
     panel.legend(loc="lower left", frameon=False)
     theirs, ours = (((points - truth) ** 2).sum(axis=1) for points in found.values())

@@ -204,7 +204,7 @@ def _refit_all(
             if drawn.variances is not None:
                 sigma[fine], residuals[fine] = _at_drawn_variances(
                     resampler,
-                    Drawn(*(part[fine] for part in drawn)),
+                    jax.tree.map(lambda part: part[fine], drawn),
                     world.size,
                     sigma[fine],
                     residuals[fine],

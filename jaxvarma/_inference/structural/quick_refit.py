@@ -61,7 +61,7 @@ def hold(fit: Fitted, sample: Sample, step: Specification, volatile: bool) -> He
     if learned:
         design, beta = make_design(sample).begin(as_start(fit, fit.ar, fit.ma))
         design = _prepared(design, beta, fit.scales if weighted else None, tightness)
-        ranks = step.settings if long_run is None else long_run.ranks
+        ranks: Any = step.settings if long_run is None else long_run.ranks
         # As in the fit, the score is learned from least squares, which has not adapted to it.
         first = design.residuals(_solve(design, beta))
         scale_free = np.True_ if weighted and fit.method.cautious else None
