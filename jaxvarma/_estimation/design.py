@@ -289,8 +289,9 @@ def make_design(sample: Sample, *, standardise: bool = True, centre: bool = True
     ones, zeros = (functools.partial(fill, dtype=table.dtype) for fill in (xp.ones, xp.zeros))
     center = sample.rows.mean(table) if sample.intercept and centre else zeros(table.shape[1])
     spread = sample.rows.mean(xp.abs(table - center))
-    # Estimates are equivariant, so the scale contributes nothing to their derivatives.
-    scale = xp.stop_gradient(spread) if standardise else ones(table.shape[1])
+    scale = spread if standardise else ones(table.shape[1])
+    if not q:  # Only the wall of an MA part depends on the units, and so adds to a derivative.
+        scale = xp.stop_gradient(scale)
     table = (table - center) / scale
     constant, first = int(sample.intercept), len(table) - sample.length
     regressor_scale = xp.concatenate([*[scale[:d]] * (p + q), scale[d:], ones(constant)])
