@@ -49,6 +49,7 @@ def test_it_prints_and_writes_what_the_function_returns(capsys, tmp_path):
         study(*words, "--csv", "study.toml", "--overwrite")
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_result(tmp_path):
     words = ["study.toml", "--replications", "6000", "--chunk-size", "4", "--quiet"]
     script = (

@@ -69,6 +69,7 @@ def test_qmle(x, order):
     check_derivatives(estimate, x)
 
 
+@pytest.mark.slow
 def test_central_sequence(x, varma11):
     def delta(x, theta, epsilon, df):
         model = jv.Varma.from_theta(theta, (1, 1), 2)
@@ -134,6 +135,7 @@ def test_batched_gradients_are_finite_with_duplicates_and_an_origin(skewed):
     assert (np.abs(found).max(axis=(1, 2)) > 1e-3).all()
 
 
+@pytest.mark.slow
 def test_hessian_vector_product_of_the_loss(x):
     direction = np.random.default_rng(0).normal(size=x.shape)
     loss = jax.value_and_grad(lambda z: jv.rank_loss(z, 2, solver=jv.Sinkhorn(0.1)))
@@ -194,6 +196,7 @@ def test_float32_is_finite_or_says_that_it_failed(x):
     ],
     ids=["exact", "paper", "annealed", "smooth gradient", "competitors"],
 )
+@pytest.mark.slow
 def test_batches_export_for_cuda(function):
     with jax.enable_x64(False):
         export = jax.export.export(jax.jit(jax.vmap(function)), platforms=["cuda"])

@@ -54,10 +54,12 @@ def assert_same(result, devices, expected):
         np.testing.assert_allclose(result[label], theta, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_same_estimates(on_one_device, tmp_path):
     assert_same(*results_of(tmp_path, ["four.npz", "4"]), 4, on_one_device)
 
 
+@pytest.mark.slow
 def test_two_processes_each_get_the_same_estimates(on_one_device, tmp_path):
     # The collectives listen wherever the host name resolves.
     try:

@@ -62,6 +62,7 @@ def test_settings_name_a_preset_or_add_volatility_to_any_law(tmp_path):
     assert not np.allclose(own, constant)
 
 
+@pytest.mark.slow
 def test_a_file_asks_for_auto_and_for_volatility_in_a_method(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(

@@ -75,6 +75,7 @@ def test_gradient_is_finite_when_all_points_are_identical():
     assert all(np.isfinite(gradient).all() for gradient in gradients)
 
 
+@pytest.mark.slow
 def test_blockwise_float32_gradient_mapped_over_points_and_epsilon():
     batch = np.stack([Z, CLOUDS["outliers"], np.nan * Z]).astype(np.float32)
     epsilons = [0.03, 0.1, 0.1]
