@@ -100,7 +100,8 @@ def _named_loops(trips: collections.Counter[str] | None) -> Iterator[None]:
             return original(condition, counted, start)
 
     jax.clear_caches()
-    with mock.patch.object(jax.lax, "while_loop", while_loop):
+    engine = mock.patch("jaxvarma._engine.on_jax.while_loop", while_loop)
+    with engine, mock.patch.object(jax.lax, "while_loop", while_loop):
         yield
 
 
