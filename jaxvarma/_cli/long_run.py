@@ -35,7 +35,7 @@ def report_relations(arguments: argparse.Namespace, found: Cointegration, report
     fields |= {"rank": found.rank, "rows": list(found.vectors.index)}
     vectors, loadings = (
         getattr(found, name)
-        .join(getattr(found, f"{name}_se"), rsuffix=" std err")
+        .join(getattr(found, f"{name}_se").add_suffix(" std err"))
         .reset_index(names="series")
         for name in names[::2]
     )
