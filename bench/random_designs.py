@@ -38,8 +38,6 @@ def independent(random: np.random.Generator, law: str, shape: tuple[int, int]) -
         return 0.9 * random.choice([-1, 1], shape) + 0.44 * random.normal(size=shape)
     if law == "rare":
         return random.poisson(0.06, shape) - 0.06
-    if law == "censored":
-        return np.maximum(random.normal(size=shape) - 0.5, 0) - 0.1978
     df = float(law.removeprefix("t"))
     return random.normal(size=shape) / np.sqrt(random.chisquare(df, (shape[0], 1)) / (df - 2))
 

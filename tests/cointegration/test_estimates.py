@@ -78,7 +78,9 @@ def test_the_closed_form_of_the_covariance_is_the_general_one(money, denmark, mo
     def general(model, rows):
         plain = cointegrated.Treatment()
         start = model.johansen + 1e-3 * np.abs(model.johansen).mean()
-        return cointegrated.fit_model(cointegrated._FUNCTIONS, model, start, rows, None, plain)
+        return cointegrated.fit_model(
+            cointegrated.REDUCED_FUNCTIONS, model, start, rows, None, plain
+        )
 
     monkeypatch.setattr(cointegrated, "_johansen", general)
     searched = jv.fit(denmark, 2, "qmle", cointegration=1, intercept="restricted", seasonal=True)

@@ -18,7 +18,9 @@ from jaxvarma._estimation.rows import Rows
 from jaxvarma._estimation.treatment import Treatment
 from jaxvarma._process.model import unpack
 
-_FUNCTIONS = Functions(lambda at, model: model.residuals(at), lambda at, model: model.slopes(at))
+REDUCED_FUNCTIONS = Functions(
+    lambda at, model: model.residuals(at), lambda at, model: model.slopes(at)
+)
 
 
 @jax.tree_util.register_dataclass
@@ -40,7 +42,7 @@ def fit_cointegrated(
     if settings.ranks is None and treatment.is_plain:
         fit = _johansen(model, rows)
     else:
-        fit = fit_model(_FUNCTIONS, model, model.johansen, rows, settings.ranks, treatment)
+        fit = fit_model(REDUCED_FUNCTIONS, model, model.johansen, rows, settings.ranks, treatment)
     coefficients, slopes = model.in_levels(fit.theta)
     slopes = slopes.reshape(coefficients.size, len(fit.theta)) @ _widening(model, fit, rows)
     z, d, k = fit.residuals, sample.x.shape[1], sample.order[0] * sample.x.shape[1]

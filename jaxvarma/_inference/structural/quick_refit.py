@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxvarma._estimation.any_model.function import FunctionModel, Functions
-from jaxvarma._estimation.cointegration.cointegrated import Cointegrated
+from jaxvarma._estimation.any_model.function import FunctionModel
+from jaxvarma._estimation.cointegration.cointegrated import REDUCED_FUNCTIONS, Cointegrated
 from jaxvarma._estimation.cointegration.correction import error_correction
 from jaxvarma._estimation.cointegration.johansen import Reduced, reduce_rank
 from jaxvarma._estimation.design import Design, Sample, make_design
@@ -27,7 +27,6 @@ from jaxvarma._fitting.dispatch import Specification
 from jaxvarma._fitting.fitted import Fitted
 from jaxvarma._process.model import Varma, unpack
 
-_REDUCED = Functions(lambda at, model: model.residuals(at), lambda at, model: model.slopes(at))
 # From the truth, undamped Newton steps mostly end in half the turns of the damped search, which
 # takes over if they do not. They end with a move of less than so many standard errors.
 _PLAIN_STEPS, _LAST_MOVE = 5, 0.2
@@ -146,7 +145,12 @@ def _cointegrated(
     reduced: Reduced = reduce_rank(shifted, settings.rank)
     vector = reduced.johansen
     if scales is not None:
-        plain: Any = {"origin": 0.0, "units": 1.0, "sizes": np.ones(d), "functions": _REDUCED}
+        plain: Any = {
+            "origin": 0.0,
+            "units": 1.0,
+            "sizes": np.ones(d),
+            "functions": REDUCED_FUNCTIONS,
+        }
         free = np.ones(len(vector), bool)
         model = FunctionModel(
             y=moves, free=free, rows=shifted.rows, scales=scales, inputs=reduced, **plain
